@@ -1,0 +1,1 @@
+"""A generic Rao-Blackwellized particle filter."""

@@ -1,0 +1,1 @@
+"""Scenes, sensors and trackers."""
