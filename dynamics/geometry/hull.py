@@ -1,0 +1,54 @@
+"""Convex hulls with polygons for faces."""
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import ModelError
+
+Faces = tuple[tuple[int, ...], ...]
+
+# Relative to the hull's size. Mesh files round their coordinates, which must not split a face.
+_FLAT = 1e-7
+
+
+def convex_hull(points: Floats) -> tuple[Floats, Faces]:
+    """The hull's vertices, and its faces, anticlockwise from outside."""
+    if points.ndim != 2 or points.shape[1] != 3 or len(points) < 3 or not np.isfinite(points).all():
+        raise ModelError("A convex shape needs three or more finite points, as an array of shape (n, 3).")
+    centred = points - points.mean(axis=0)
+    axes = np.linalg.svd(centred, full_matrices=False)[2]
+    extent = np.ptp(centred @ axes.T, axis=0)
+    tolerance = _FLAT * extent.max()
+    if extent[1] <= tolerance:
+        raise ModelError("The points of a convex shape lie on one line. Use a thin capsule instead.")
+    if extent[2] <= tolerance:
+        outline = _outline(centred, axes[2])
+        polygons = [outline, outline[::-1]]
+    else:
+        polygons = _polygons(centred, tolerance)
+    used = np.unique(np.concatenate(polygons))
+    return points[used], tuple(tuple(np.searchsorted(used, polygon).tolist()) for polygon in polygons)
+
+
+def _polygons(points: Floats, tolerance: float) -> list[Ints]:
+    from scipy.spatial import ConvexHull
+
+    # Qhull merges facets that are coplanar within C, and gives all triangles of one facet the same plane.
+    hull = ConvexHull(points, qhull_options=f"Qt Q12 C-{tolerance:.3e}")
+    planes, facet = np.unique(hull.equations, axis=0, return_inverse=True)
+    polygons = []
+    for index, plane in enumerate(planes):
+        corners = np.unique(hull.simplices[facet.ravel() == index])
+        polygons.append(corners[_outline(points[corners], plane[:3])])
+    return polygons
+
+
+def _outline(points: Floats, normal: Floats) -> Ints:
+    """The corners of points in a plane, anticlockwise around its normal."""
+    from scipy.spatial import ConvexHull
+
+    if len(points) == 3:
+        turn = np.cross(points[1] - points[0], points[2] - points[0]) @ normal
+        return np.array([0, 1, 2] if turn > 0 else [0, 2, 1])
+    across = np.cross(normal, np.eye(3)[np.abs(normal).argmin()])
+    return ConvexHull(points @ np.stack([across, np.cross(normal, across)], axis=1)).vertices.astype(np.int64)
