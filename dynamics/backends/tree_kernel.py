@@ -1,0 +1,230 @@
+"""Kinematics and dynamics of a tree of bodies, compiled.
+
+Everything is in the world frame. A body's Jacobian is its parent's, shifted, beside its own joint's columns.
+Then M = Σ JᵀIJ and force = Σ Jᵀ(weight − inertial wrench at v̇ = 0), over the columns that move the body.
+Vectors and matrices are tuples, which stay in registers.
+"""
+
+import math
+
+from ..arrays import Floats, Ints
+from ..jit import inner, kernel
+from .vectors import (
+    Matrix,
+    Vector,
+    about_axis,
+    add,
+    apply,
+    cross,
+    dot,
+    from_quaternion,
+    matrix_at,
+    multiply,
+    scale,
+    transpose,
+    vector_at,
+)
+
+# Kinds of link. FIXED is a body that nothing moves: its pose in the world stands in place of X_PF.
+FIXED, FREE, WELD, REVOLUTE, PRISMATIC, PLANAR, BALL = range(7)
+# Columns of `links` (nb, ...). From COLUMNS on come the COUNT velocities that move the body, its OWN last.
+KIND, PARENT, Q_START, V_START, OWN, COUNT, COLUMNS = range(7)
+# Where things start in `facts` (nb, FACTS). Matrices are stored by rows.
+R_PF, P_PF, R_MB, P_MB, AXIS, P_BC, INERTIA, WEIGHT, MASS, FACTS = 0, 9, 12, 21, 24, 27, 30, 39, 42, 43
+# Where things start in `motion` (nb, MOTION): spin, and the angular and origin's accelerations at v̇ = 0.
+SPIN, ALPHA, ACCELERATION, MOTION = 0, 3, 6, 9
+
+
+@inner
+def _store(out: Floats, start: int, value: Vector) -> None:
+    out[start], out[start + 1], out[start + 2] = value
+
+
+@inner
+def _store_pose(rotation: Floats, position: Floats, R: Matrix, p: Vector) -> None:
+    for i in range(3):
+        rotation[i, 0], rotation[i, 1], rotation[i, 2] = R[i]
+        position[i] = p[i]
+
+
+@inner
+def _rotation_of(R: Floats) -> Matrix:
+    return (R[0, 0], R[0, 1], R[0, 2]), (R[1, 0], R[1, 1], R[1, 2]), (R[2, 0], R[2, 1], R[2, 2])
+
+
+@inner
+def _column(J: Floats, c: int) -> tuple[Vector, Vector]:
+    return (J[0, c], J[1, c], J[2, c]), (J[3, c], J[4, c], J[5, c])
+
+
+@inner
+def _store_column(J: Floats, c: int, angular: Vector, linear: Vector) -> None:
+    J[0, c], J[1, c], J[2, c] = angular
+    J[3, c], J[4, c], J[5, c] = linear
+
+
+@inner
+def _joint_pose(link: Ints, facts: Floats, q: Floats) -> tuple[Matrix, Vector]:
+    """R_FM and p_FM."""
+    kind, start = link[KIND], link[Q_START]
+    axis, angle, p_FM = vector_at(facts, AXIS), 0.0, (0.0, 0.0, 0.0)
+    if kind == BALL:
+        return from_quaternion(q, start), p_FM
+    if kind == REVOLUTE:
+        angle = q[start]
+    elif kind == PRISMATIC:
+        p_FM = scale(q[start], axis)
+    elif kind == PLANAR:
+        axis, angle, p_FM = (0.0, 0.0, 1.0), q[start + 2], (q[start], q[start + 1], 0.0)
+    return about_axis(axis, angle), p_FM
+
+
+@inner
+def _place_jointed(
+    b: int, link: Ints, facts: Floats, q: Floats, rotation: Floats, position: Floats, jacobian: Floats
+) -> None:
+    """The pose and Jacobian of body b, from its parent's."""
+    kind, parent = link[KIND], link[PARENT]
+    R_WP = _rotation_of(rotation[parent])
+    R_WF = multiply(R_WP, matrix_at(facts, R_PF))
+    R_FM, p_FM = _joint_pose(link, facts, q)
+    R_WM = multiply(R_WF, R_FM)
+    p_MB = apply(R_WM, vector_at(facts, P_MB))
+    p_PB = add(add(apply(R_WP, vector_at(facts, P_PF)), apply(R_WF, p_FM)), p_MB)
+    p_WB = add(vector_at(position[parent], 0), p_PB)
+    _store_pose(rotation[b], position[b], multiply(R_WM, matrix_at(facts, R_MB)), p_WB)
+
+    J = jacobian[b]
+    for k in range(link[COUNT] - link[OWN]):
+        angular, linear = _column(jacobian[parent], link[COLUMNS + k])
+        _store_column(J, link[COLUMNS + k], angular, add(linear, cross(angular, p_PB)))
+    for k in range(link[OWN]):
+        axis = apply(R_WF, vector_at(facts, AXIS)) if link[OWN] == 1 else transpose(R_WF)[k]
+        if kind == PRISMATIC or (kind == PLANAR and k < 2):
+            _store_column(J, link[V_START] + k, (0.0, 0.0, 0.0), axis)
+        else:
+            _store_column(J, link[V_START] + k, axis, cross(axis, p_MB))
+
+
+@inner
+def _move_jointed(
+    b: int, link: Ints, facts: Floats, v: Floats, R_WB: Matrix, position: Floats, J: Floats, motion: Floats
+) -> None:
+    """The spin of body b and its accelerations at v̇ = 0, from its parent's."""
+    parent = link[PARENT]
+    w_PB = v_PB = (0.0, 0.0, 0.0)
+    for c in range(link[V_START], link[V_START] + link[OWN]):
+        angular, linear = _column(J, c)
+        w_PB, v_PB = add(w_PB, scale(v[c], angular)), add(v_PB, scale(v[c], linear))
+    w_WP, alpha_WP = vector_at(motion[parent], SPIN), vector_at(motion[parent], ALPHA)
+    p_PB = add(vector_at(position[b], 0), scale(-1.0, vector_at(position[parent], 0)))
+    p_MB = apply(R_WB, apply(transpose(matrix_at(facts, R_MB)), vector_at(facts, P_MB)))
+    carried = add(vector_at(motion[parent], ACCELERATION), cross(alpha_WP, p_PB))
+    centripetal_and_coriolis = cross(w_WP, add(cross(w_WP, p_PB), scale(2.0, v_PB)))
+    about_joint = cross(w_PB, cross(w_PB, p_MB))
+    _store(motion[b], SPIN, add(w_WP, w_PB))
+    _store(motion[b], ALPHA, add(alpha_WP, cross(w_WP, w_PB)))
+    _store(motion[b], ACCELERATION, add(add(carried, centripetal_and_coriolis), about_joint))
+
+
+@inner
+def _add_jointed(
+    link: Ints, facts: Floats, R_WB: Matrix, J: Floats, motion: Floats, mass: Floats, force: Floats
+) -> None:
+    """Add one body's share of M and of the force, through its Jacobian at the centre of mass."""
+    m, p_BC = facts[MASS], apply(R_WB, vector_at(facts, P_BC))
+    inertia = multiply(multiply(R_WB, matrix_at(facts, INERTIA)), transpose(R_WB))
+    w, alpha = vector_at(motion, SPIN), vector_at(motion, ALPHA)
+    a_C = add(add(vector_at(motion, ACCELERATION), cross(alpha, p_BC)), cross(w, cross(w, p_BC)))
+    pull = add(vector_at(facts, WEIGHT), scale(-m, a_C))
+    torque = add(cross(apply(inertia, w), w), scale(-1.0, apply(inertia, alpha)))
+    for k in range(link[COUNT]):
+        i = link[COLUMNS + k]
+        angular, linear = _column(J, i)
+        at_centre = add(linear, cross(angular, p_BC))
+        force[i] += dot(angular, torque) + dot(at_centre, pull)
+        momentum = scale(m, at_centre)
+        moment = add(apply(inertia, angular), cross(p_BC, momentum))
+        for other in range(k + 1):
+            j = link[COLUMNS + other]
+            angular, linear = _column(J, j)
+            mass[i, j] += dot(angular, moment) + dot(linear, momentum)
+            mass[j, i] = mass[i, j]
+
+
+@inner
+def _add_free(start: int, facts: Floats, R_WB: Matrix, w: Vector, mass: Floats, force: Floats) -> None:
+    """`_add_jointed` for J = I. It runs before the body's children, so it need not add."""
+    m, p_BC = facts[MASS], apply(R_WB, vector_at(facts, P_BC))
+    inertia = multiply(multiply(R_WB, matrix_at(facts, INERTIA)), transpose(R_WB))
+    pull = add(vector_at(facts, WEIGHT), scale(-m, cross(w, cross(w, p_BC))))
+    _store(force, start, add(cross(apply(inertia, w), w), cross(p_BC, pull)))
+    _store(force, start + 3, pull)
+    x, y, z = scale(m, p_BC)
+    skew = (0.0, -z, y), (z, 0.0, -x), (-y, x, 0.0)
+    shift = m * dot(p_BC, p_BC)
+    for i in range(3):
+        for j in range(i + 1):
+            value = inertia[i][j] - m * p_BC[i] * p_BC[j]
+            mass[start + i, start + j] = mass[start + j, start + i] = value
+        for j in range(3):
+            mass[start + i, start + 3 + j] = mass[start + 3 + j, start + i] = skew[i][j]
+        mass[start + i, start + i] += shift
+        mass[start + 3 + i, start + 3 + i] = m
+
+
+@kernel
+def place_bodies(
+    links: Ints, facts: Floats, q: Floats, rotation: Floats, position: Floats, jacobian: Floats
+) -> bool:
+    """Fill in the kinematics of all particles; `jacobian` comes zeroed. False if any of it is not finite."""
+    total = 0.0
+    for n in range(len(q)):
+        for b in range(len(links)):
+            kind, start = links[b, KIND], links[b, Q_START]
+            if kind == FIXED:
+                R_WB, p_WB = matrix_at(facts[b], R_PF), vector_at(facts[b], P_PF)
+                _store_pose(rotation[n, b], position[n, b], R_WB, p_WB)
+                continue
+            if kind == FREE:
+                R_WB, p_WB = from_quaternion(q[n], start), vector_at(q[n], start + 4)
+                _store_pose(rotation[n, b], position[n, b], R_WB, p_WB)
+                for k in range(6):
+                    jacobian[n, b, k, links[b, V_START] + k] = 1.0
+            else:
+                _place_jointed(b, links[b], facts[b], q[n], rotation[n], position[n], jacobian[n])
+            total += rotation[n, b, 0, 0] + position[n, b, 0] + position[n, b, 1] + position[n, b, 2]
+    return math.isfinite(total)
+
+
+@kernel
+def sum_dynamics(
+    links: Ints,
+    facts: Floats,
+    rotor_inertia: Floats,
+    v: Floats,
+    rotation: Floats,
+    position: Floats,
+    jacobian: Floats,
+    motion: Floats,
+    mass: Floats,
+    force: Floats,
+) -> bool:
+    """Fill in `mass` and `force`, which come zeroed as `motion` does. False if v or a force is not finite."""
+    total = 0.0
+    for n in range(len(v)):
+        for b in range(len(links)):
+            if links[b, KIND] == FIXED:
+                continue
+            R_WB = _rotation_of(rotation[n, b])
+            if links[b, KIND] == FREE:
+                spin = vector_at(v[n], links[b, V_START])
+                _store(motion[b], SPIN, spin)
+                _add_free(links[b, V_START], facts[b], R_WB, spin, mass[n], force[n])
+            else:
+                _move_jointed(b, links[b], facts[b], v[n], R_WB, position[n], jacobian[n, b], motion)
+                _add_jointed(links[b], facts[b], R_WB, jacobian[n, b], motion[b], mass[n], force[n])
+        for i in range(len(rotor_inertia)):
+            mass[n, i, i] += rotor_inertia[i]
+            total += v[n, i] + force[n, i]
+    return math.isfinite(total)
