@@ -24,18 +24,13 @@ _LOG_KEYS = ("columns", *_LOG_CHOICES, "rate", "frame", "encoding", "files")
 
 
 def check_mechanism(mechanism: Mechanism) -> None:
-    """Refuse a mechanism that is too large, has nothing to estimate, or gives two columns one name."""
+    """Refuse a mechanism that is too large, or gives two columns one name."""
     count = len(mechanism.bodies) - 1
     if count > MAX_BODIES:
         raise SceneError(
             f"the scene has {count} bodies, and the limit is {MAX_BODIES}. "
             "Merge bodies that are welded together, or split the scene.",
             ("models",),
-        )
-    if mechanism.estimated_nv == 0:
-        raise SceneError(
-            "there is nothing to estimate: every body is fixed or driven. Free a body, or drive fewer.",
-            ("driven" if mechanism.nv else "models",),
         )
     names = Counter(columns.position_columns(mechanism) + columns.velocity_columns(mechanism))
     if twice := [name for name, times in names.items() if times > 1]:

@@ -110,7 +110,8 @@ def _model_paths(value: Any, folder: Path) -> tuple[Path, ...]:
     for path in paths:
         if not os.path.isfile(path):
             raise SceneError(
-                f"there is no model file {path} (paths start at the scene file). {toml_text.nearby_file(path)}",
+                f"there is no model file {path} (paths start at the scene file). "
+                + toml_text.nearby_file(path),
                 ("models",),
             )
     return paths

@@ -29,12 +29,28 @@ def _points(value: Any) -> Floats:
     return np.array([checks.vector(point, "points", 3) for point in value])
 
 
+def _own_restitution(value: Any) -> float | None:
+    return None if value is None else as_restitution(value)
+
+
+def _linear(value: Any) -> float:
+    return checks.number(value, "linear", low=0)
+
+
+def _angular(value: Any) -> float:
+    return checks.number(value, "angular", low=0)
+
+
+def _distance(value: Any) -> float:
+    return checks.number(value, "distance", low=0)
+
+
 @attrs.frozen
 class Disturbance:
     """Unmodelled forces, as a random walk of velocity: `linear` in m/s/√s and `angular` in rad/s/√s."""
 
-    linear: float = attrs.field(converter=lambda v: checks.number(v, "linear", low=0))
-    angular: float = attrs.field(converter=lambda v: checks.number(v, "angular", low=0))
+    linear: float = attrs.field(converter=_linear)
+    angular: float = attrs.field(converter=_angular)
 
 
 @attrs.frozen
@@ -43,9 +59,7 @@ class ContactPair:
 
     bodies: tuple[str, str] = attrs.field(converter=checks.two_bodies)
     friction: float | None = attrs.field(default=None, converter=as_friction)
-    restitution: float | None = attrs.field(
-        default=None, converter=lambda v: None if v is None else as_restitution(v)
-    )
+    restitution: float | None = attrs.field(default=None, converter=_own_restitution)
 
 
 @attrs.frozen(eq=False)
@@ -54,7 +68,7 @@ class Pin:
 
     bodies: tuple[str, str] = attrs.field(converter=checks.two_bodies)
     points: Floats = attrs.field(converter=_points)  # (2, 3), each in its body's frame
-    distance: float = attrs.field(default=0.0, converter=lambda v: checks.number(v, "distance", low=0))
+    distance: float = attrs.field(default=0.0, converter=_distance)
 
 
 def pair_names(mechanism: Mechanism) -> list[tuple[str, str]]:

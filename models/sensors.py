@@ -17,21 +17,73 @@ def _name(value: Any) -> str | None:
     return None if value is None else checks.text(value, "name")
 
 
+def _delay(value: Any) -> float:
+    return checks.number(value, "delay", low=0)
+
+
+def _body(value: Any) -> str:
+    return checks.text(value, "body")
+
+
+def _joint(value: Any) -> str:
+    return checks.text(value, "joint")
+
+
+def _bodies(value: Any) -> tuple[str, str]:
+    return alphabetical(*checks.two_bodies(value))
+
+
+def _camera(value: Any) -> Floats:
+    return transform(value, "camera")
+
+
+def _marker(value: Any) -> Floats:
+    return transform(value, "marker")
+
+
+def _position_std(value: Any) -> Floats:
+    return checks.deviations(value, "position_std", 3)
+
+
+def _rotation_std(value: Any) -> Floats:
+    return checks.deviations(value, "rotation_std", 3)
+
+
+def _xy_std(value: Any) -> Floats:
+    return checks.deviations(value, "position_std", 2)
+
+
+def _heading_std(value: Any) -> Floats:
+    return checks.deviations(value, "rotation_std", 1)
+
+
+def _joint_std(value: Any) -> float:
+    return float(checks.deviations(value, "std", 1)[0])
+
+
+def _false_alarm(value: Any) -> float:
+    return checks.number(value, "false_alarm", 0, 1)
+
+
+def _miss(value: Any) -> float:
+    return checks.number(value, "miss", 0, 1)
+
+
 @attrs.frozen(eq=False, kw_only=True)
 class _Named:
     """`name` replaces the prefix of the columns. A reading stamped t shows the scene at t − `delay`."""
 
     name: str | None = attrs.field(default=None, converter=_name)
-    delay: float = attrs.field(default=0.0, converter=lambda v: checks.number(v, "delay", low=0))
+    delay: float = attrs.field(default=0.0, converter=_delay)
 
 
 @attrs.frozen(eq=False)
 class _BodySensor(_Named):
     """Reads X_CM = X_WC⁻¹ · X_WB · X_BM, where `camera` is X_WC and `marker` is X_BM, both 4 x 4."""
 
-    body: str = attrs.field(converter=lambda v: checks.text(v, "body"))
-    camera: Floats = attrs.field(default=None, kw_only=True, converter=lambda v: transform(v, "camera"))
-    marker: Floats = attrs.field(default=None, kw_only=True, converter=lambda v: transform(v, "marker"))
+    body: str = attrs.field(converter=_body)
+    camera: Floats = attrs.field(default=None, kw_only=True, converter=_camera)
+    marker: Floats = attrs.field(default=None, kw_only=True, converter=_marker)
 
     @property
     def label(self) -> str:
@@ -43,8 +95,8 @@ class _BodySensor(_Named):
 class PoseSensor(_BodySensor):
     """Reads a body's position and orientation. Noise is along and about the camera frame's axes."""
 
-    position_std: Floats = attrs.field(converter=lambda v: checks.deviations(v, "position_std", 3))
-    rotation_std: Floats = attrs.field(converter=lambda v: checks.deviations(v, "rotation_std", 3))
+    position_std: Floats = attrs.field(converter=_position_std)
+    rotation_std: Floats = attrs.field(converter=_rotation_std)
     symmetry: Symmetry | None = attrs.field(default=None, kw_only=True, converter=as_symmetry)
 
     @property
@@ -62,8 +114,8 @@ class PoseSensor(_BodySensor):
 class PlanarSensor(_BodySensor):
     """Reads a body's x, y and heading. The body may be free or on a planar joint."""
 
-    position_std: Floats = attrs.field(converter=lambda v: checks.deviations(v, "position_std", 2))
-    rotation_std: Floats = attrs.field(converter=lambda v: checks.deviations(v, "rotation_std", 1))
+    position_std: Floats = attrs.field(converter=_xy_std)
+    rotation_std: Floats = attrs.field(converter=_heading_std)
     symmetry: Symmetry | None = attrs.field(default=None, kw_only=True, converter=as_symmetry)
 
     @property
@@ -81,7 +133,7 @@ class PlanarSensor(_BodySensor):
 class PositionSensor(_BodySensor):
     """Reads the position of one point on a body: the origin of `marker`."""
 
-    position_std: Floats = attrs.field(converter=lambda v: checks.deviations(v, "position_std", 3))
+    position_std: Floats = attrs.field(converter=_position_std)
 
     @property
     def columns(self) -> Columns:
@@ -98,8 +150,8 @@ class PositionSensor(_BodySensor):
 class JointSensor(_Named):
     """Reads the position of a one-axis joint, in radians or metres."""
 
-    joint: str = attrs.field(converter=lambda v: checks.text(v, "joint"))
-    std: float = attrs.field(converter=lambda v: float(checks.deviations(v, "std", 1)[0]))
+    joint: str = attrs.field(converter=_joint)
+    std: float = attrs.field(converter=_joint_std)
 
     @property
     def label(self) -> str:
@@ -124,9 +176,9 @@ class TouchSensor(_Named):
     `false_alarm` is the chance of a 1 without contact, and `miss` the chance of a 0 with it.
     """
 
-    bodies: tuple[str, str] = attrs.field(converter=lambda v: alphabetical(*checks.two_bodies(v)))
-    false_alarm: float = attrs.field(default=0.01, converter=lambda v: checks.number(v, "false_alarm", 0, 1))
-    miss: float = attrs.field(default=0.05, converter=lambda v: checks.number(v, "miss", 0, 1))
+    bodies: tuple[str, str] = attrs.field(converter=_bodies)
+    false_alarm: float = attrs.field(default=0.01, converter=_false_alarm)
+    miss: float = attrs.field(default=0.05, converter=_miss)
 
     def __attrs_post_init__(self) -> None:
         if self.false_alarm + self.miss >= 1:

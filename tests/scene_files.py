@@ -14,8 +14,9 @@ def joint(name, kind, parent, child, x=0.0):
     limit = (
         '<limit lower="-1" upper="1" effort="0" velocity="10"/>' if kind in ("revolute", "prismatic") else ""
     )
-    return f"""<joint name="{name}" type="{kind}"><parent link="{parent}"/><child link="{child}"/>
-      <origin xyz="{x} 0 0"/><axis xyz="0 0 1"/>{limit}</joint>"""
+    tag = "drake:joint" if kind in ("ball", "universal") else "joint"
+    return f"""<{tag} name="{name}" type="{kind}"><parent link="{parent}"/><child link="{child}"/>
+      <origin xyz="{x} 0 0"/><axis xyz="0 0 1"/>{limit}</{tag}>"""
 
 
 def robot(*parts):
@@ -26,12 +27,13 @@ CUBE = robot(link("cube"))
 
 # One joint of each kind.
 BENCH = robot(
-    *map(link, ["cube", "lid", "puck", "wall", "finger", "bob", "hand"]),
+    *map(link, ["cube", "lid", "puck", "wall", "finger", "bob", "rod", "hand"]),
     joint("hinge", "revolute", "cube", "lid", 0.2),
     joint("table", "planar", "world", "puck", 1),
     joint("mount", "fixed", "world", "wall", 2),
     joint("slide", "prismatic", "world", "finger", 3),
     joint("socket", "ball", "world", "bob", 4),
+    joint("cardan", "universal", "world", "rod", 5),
 )
 
 CUBE_SCENE = """\

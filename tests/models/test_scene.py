@@ -97,7 +97,8 @@ def test_sensors_that_share_columns_need_a_name(scene):
     [
         ("cube", "cube", "qw qx qy qz x y z", "wx wy wz vx vy vz", "rx ry rz x y z"),
         ("puck", "puck", "x y theta", "vx vy omega", "x y theta"),
-        ("bob", "socket", "q0 q1 q2", "v0 v1 v2", "q0 q1 q2"),
+        ("bob", "socket", "qw qx qy qz", "wx wy wz", "rx ry rz"),
+        ("rod", "cardan", "q0 q1", "v0 v1", "q0 q1"),
         ("lid", "hinge", "q", "v", "q"),
         ("finger", "slide", "q", "v", "q"),
     ],
@@ -114,7 +115,7 @@ def test_columns_of_inputs_and_contacts(scene):
     hand = columns.prefixed("hand", ("x", "y", "z", "qw", "qx", "qy", "qz"))
     assert sorted(scene.driven_columns) == [hand, ("slide.q",)]
     wrench = ("fx", "fy", "fz", "tx", "ty", "tz")
-    wrenches = {f"{body}.{axis}" for body in ("cube", "lid", "puck", "bob") for axis in wrench}
+    wrenches = {f"{body}.{axis}" for body in ("cube", "lid", "puck", "bob", "rod") for axis in wrench}
     assert set(scene.input_columns) == wrenches | {"hinge.tau"}
     assert ("cube", "ground") in scene.contact_pairs
     assert not {("cube", "lid"), ("finger", "wall")} & set(scene.contact_pairs)

@@ -62,7 +62,7 @@ def refusal(path):
         ("cube.qz = 1", "cube.qz = 0.5", "unit quaternion"),
         ("cube.qz = 1", "cube.vxx = 1", "Did you mean 'cube.vx'?"),
         ('"cube.rx_std" = 0.2', '"cube.rx_std" = -1', "0 or more"),
-        ('"cube.rx_std" = 0.2', '"cube.x" = 1', "given twice"),
+        ("cube.x = 0.1", 'cube.x = 0.1\n"cube.x" = 1', "given twice"),
         ("hinge.q = 0.5", "hinge.q = 45", "limits, -1 to 1"),
         ("hinge.q = 0.5", "slide.q = 0.5", "the log gives it"),
         ('length_unit = "mm"', 'length_unit = "ft"', "Choose from m, cm, mm, in"),
@@ -86,7 +86,7 @@ def test_faults_of_the_whole_file(tmp_path):
     assert "Is a directory" in refusal(tmp_path)
     assert "Add models" in refusal(write_cube(tmp_path, ""))
     assert "no sensor" in refusal(write_cube(tmp_path, 'models = ["cube.urdf"]'))
-    assert "nothing to estimate" in refusal(write_cube(tmp_path, 'driven = ["cube"]\n' + CUBE_SCENE))
+    assert "nothing to track" in refusal(write_cube(tmp_path, 'driven = ["cube"]\n' + CUBE_SCENE))
     assert "Close the bracket" in refusal(write_cube(tmp_path, 'models = ["cube.urdf"'))
     assert "Is this a log?" in refusal(write_cube(tmp_path, "0,1\n" * 300_000))
     path.write_bytes(b"\n# caf\xe9\n")
