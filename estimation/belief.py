@@ -1,0 +1,64 @@
+"""What the filter knows: weighted Gaussians, one for each history of modes."""
+
+import attrs
+import numpy as np
+
+from .kernels import Floats, Ints
+from .manifold import Manifold
+
+
+@attrs.frozen(eq=False)
+class Gaussians:
+    """N Gaussians over the steps away from N points of a manifold."""
+
+    mean: Floats  # (N, n)
+    covariance: Floats  # (N, n, n), symmetric and positive semidefinite
+
+
+@attrs.frozen(eq=False)
+class Belief:
+    """The particle set. Its arrays are never changed in place, so an old belief stays valid."""
+
+    points: Floats  # (N, size), each particle's mean
+    covariance: Floats  # (N, n, n), of the step away from the mean
+    modes: Floats  # (N, k), whatever the model remembers of a particle's discrete history
+    log_weights: Floats  # (N,), normalised
+    log_evidence: float = 0.0  # of all observations so far
+
+    @classmethod
+    def from_gaussian(cls, point: Floats, covariance: Floats, modes: Floats) -> "Belief":
+        """Equally weighted copies of one Gaussian, one for each row of `modes`."""
+        count = len(modes)
+        return cls(
+            np.tile(np.asarray(point, dtype=float), (count, 1)),
+            np.tile(np.asarray(covariance, dtype=float), (count, 1, 1)),
+            np.array(modes, dtype=float),
+            np.full(count, -np.log(count)),
+        )
+
+    def __len__(self) -> int:
+        return len(self.log_weights)
+
+    @property
+    def weights(self) -> Floats:
+        return np.exp(self.log_weights)
+
+    def take(self, indices: Ints) -> "Belief":
+        """Equally weighted copies of the given particles."""
+        return Belief(
+            self.points.take(indices, 0),
+            self.covariance.take(indices, 0),
+            self.modes.take(indices, 0),
+            np.full(len(indices), -np.log(len(indices))),
+            self.log_evidence,
+        )
+
+    def moments(self, manifold: Manifold) -> tuple[Floats, Floats]:
+        """Mean and covariance of the whole mixture, found in the chart of its heaviest particle."""
+        weights = self.weights
+        origin = self.points[weights.argmax()][None]
+        steps = manifold.minus(self.points, origin.repeat(len(weights), 0))
+        mean = weights.dot(steps)
+        steps -= mean
+        within = weights.dot(self.covariance.reshape(len(weights), -1)).reshape(len(mean), len(mean))
+        return manifold.plus(origin, mean[None])[0], within + (steps.T * weights).dot(steps)

@@ -1,0 +1,191 @@
+"""Kalman components: the linear-Gaussian algebra of all particles at once."""
+
+import math
+from typing import Protocol
+
+import attrs
+import numpy as np
+
+from .belief import Gaussians
+from .errors import NumericalError
+from .kernels import Flags, Floats, Ints, dot, inner, kernel, subtract_outer
+from .model import Observation
+
+_LOG_TWO_PI = math.log(2 * math.pi)
+
+
+@attrs.frozen(eq=False)
+class Correction:
+    """The Gaussians after an observation, and how well each had predicted it."""
+
+    posterior: Gaussians
+    log_likelihood: Floats  # (N,), predictive
+    rejected: Flags  # (N, B), the blocks that a particle ignored
+    surprise: Floats  # (N, B), each block's normalised innovation squared
+
+
+class Kalman(Protocol):
+    """Predicts and corrects, and leaves its arguments as they were."""
+
+    def predict(self, prior: Gaussians, matrix: Floats, noise: Floats) -> Gaussians:
+        """m ← A m and P ← A P Aᵀ + Q, where `noise` holds Q, (N, n, n), or its diagonal, (N, n)."""
+
+    def correct(self, prior: Gaussians, observation: Observation) -> Correction:
+        """Condition on each block of the observation in turn."""
+
+
+class FilterpyKalman:
+    """The reference: filterpy's filter, one particle at a time."""
+
+    def predict(self, prior: Gaussians, matrix: Floats, noise: Floats) -> Gaussians:
+        from filterpy.kalman import predict
+
+        # filterpy would add a vector to every row of P, so it always gets a matrix.
+        steps = zip(prior.mean, prior.covariance, matrix, as_covariance(noise), strict=True)
+        means, covariances = zip(*(predict(m, P, F=A, Q=Q) for m, P, A, Q in steps), strict=True)
+        return Gaussians(np.array(means), _symmetric(np.array(covariances)))
+
+    def correct(self, prior: Gaussians, observation: Observation) -> Correction:
+        from filterpy.kalman import KalmanFilter
+
+        result = _blank_correction(prior, observation)
+        mean, covariance = result.posterior.mean, result.posterior.covariance
+        for b, floor in enumerate(observation.floors):
+            rows = slice(observation.blocks[b], observation.blocks[b + 1])
+            R = np.diag(observation.variance[rows])
+            kf = KalmanFilter(mean.shape[1], len(R))
+            for p in range(len(mean)):
+                kf.x, kf.P = mean[p], covariance[p]
+                try:
+                    kf.update(observation.residual[p, rows], R=R, H=observation.matrix[p, rows])
+                except np.linalg.LinAlgError as error:
+                    raise NumericalError("a reading without noise met a state without variance") from error
+                # filterpy's own likelihood is -inf when the scales in S differ widely.
+                surprise = kf.y @ kf.SI @ kf.y
+                fit = -0.5 * (surprise + np.linalg.slogdet(kf.S)[1] + len(R) * _LOG_TWO_PI)
+                result.log_likelihood[p] += np.logaddexp(fit, floor)
+                result.surprise[p, b], result.rejected[p, b] = surprise, fit < floor
+                if not fit < floor:
+                    mean[p], covariance[p] = kf.x, _symmetric(kf.P)
+        return result
+
+
+class CompiledKalman:
+    """The same numbers from batched and compiled code."""
+
+    def predict(self, prior: Gaussians, matrix: Floats, noise: Floats) -> Gaussians:
+        # numpy's batched product beats compiled loops, but only on contiguous operands.
+        covariance = matrix @ (prior.covariance @ matrix.transpose(0, 2, 1).copy())
+        if noise.ndim == 3:
+            covariance += noise
+            noise = np.zeros(prior.mean.shape)
+        mean = np.empty(prior.mean.shape)
+        _finish_prediction(np.ascontiguousarray(matrix), prior.mean, noise, mean, covariance)
+        return Gaussians(mean, covariance)
+
+    def correct(self, prior: Gaussians, observation: Observation) -> Correction:
+        result = _blank_correction(prior, observation)
+        _correct(
+            result.posterior.mean,
+            result.posterior.covariance,
+            np.ascontiguousarray(observation.matrix, dtype=float),
+            np.ascontiguousarray(observation.residual, dtype=float),
+            observation.variance,
+            observation.blocks,
+            observation.floors,
+            result.log_likelihood,
+            result.rejected,
+            result.surprise,
+            np.empty((len(observation.variance), prior.mean.shape[1])),
+            np.empty(len(observation.variance)),
+        )
+        return result
+
+
+def as_covariance(noise: Floats) -> Floats:
+    """(N, n, n) covariances from either those or (N, n) variances."""
+    return noise if noise.ndim == 3 else noise[:, :, None] * np.eye(noise.shape[1])
+
+
+def widened(covariance: Floats, variances: Floats | None) -> Floats:
+    """Covariances with independent noise added."""
+    if variances is None:
+        return covariance
+    wider = covariance.copy()
+    wider.reshape(len(wider), -1)[:, :: wider.shape[1] + 1] += variances
+    return wider
+
+
+def _symmetric(matrices: Floats) -> Floats:
+    return 0.5 * (matrices + np.swapaxes(matrices, -1, -2))
+
+
+def _blank_correction(prior: Gaussians, observation: Observation) -> Correction:
+    shape = (len(prior.mean), len(observation.floors))
+    posterior = Gaussians(prior.mean.copy(), prior.covariance.copy())
+    return Correction(posterior, np.zeros(shape[0]), np.empty(shape, dtype=bool), np.empty(shape))
+
+
+@kernel
+def _finish_prediction(matrix: Floats, old: Floats, noise: Floats, mean: Floats, covariance: Floats) -> None:
+    for p in range(len(mean)):
+        for i in range(mean.shape[1]):
+            mean[p, i] = dot(matrix[p, i], old[p])
+            covariance[p, i, i] += noise[p, i]
+            for j in range(i):
+                covariance[p, j, i] = covariance[p, i, j]
+
+
+@inner
+def _whiten(
+    mean: Floats, P: Floats, H: Floats, residual: Floats, variance: Floats, gains: Floats, white: Floats
+) -> float:
+    """With S = L Lᵀ, fill `gains` with L⁻¹ H P and `white` with L⁻¹ innovation. Returns log det S."""
+    log_determinant = 0.0
+    for r in range(len(H)):
+        innovation = residual[r] - dot(H[r], mean)
+        for i in range(len(mean)):
+            gains[r, i] = dot(P[i], H[r])
+        for s in range(r):
+            shared = dot(gains[s], H[r])
+            innovation -= shared * white[s]
+            for i in range(len(mean)):
+                gains[r, i] -= shared * gains[s, i]
+        spread = dot(gains[r], H[r]) + variance[r]
+        scale = 1.0 / math.sqrt(spread)
+        for i in range(len(mean)):
+            gains[r, i] *= scale
+        white[r] = scale * innovation
+        log_determinant += math.log(spread)
+    return log_determinant
+
+
+@kernel
+def _correct(
+    mean: Floats,
+    P: Floats,
+    H: Floats,
+    residual: Floats,
+    variance: Floats,
+    blocks: Ints,
+    floors: Floats,
+    log_likelihood: Floats,
+    rejected: Flags,
+    surprise: Floats,
+    gains: Floats,
+    white: Floats,
+) -> None:
+    for p in range(len(mean)):
+        for b in range(len(floors)):
+            rows, size = slice(blocks[b], blocks[b + 1]), blocks[b + 1] - blocks[b]
+            log_det = _whiten(mean[p], P[p], H[p][rows], residual[p][rows], variance[rows], gains, white)
+            surprise[p, b] = dot(white[:size], white)
+            fit = -0.5 * (surprise[p, b] + log_det + size * _LOG_TWO_PI)
+            rejected[p, b] = fit < floors[b]
+            larger = floors[b] if rejected[p, b] else fit
+            log_likelihood[p] += larger + math.log1p(math.exp(-abs(fit - floors[b])))
+            if not rejected[p, b]:
+                for r in range(size):
+                    subtract_outer(P[p], gains[r])
+                    for i in range(mean.shape[1]):
+                        mean[p, i] += white[r] * gains[r, i]

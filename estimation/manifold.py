@@ -1,0 +1,99 @@
+"""The space that a particle's mean lives in."""
+
+import math
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from .kernels import Floats, Ints, inner, kernel
+
+Quaternion = tuple[float, float, float, float]
+
+
+class Manifold(Protocol):
+    """Points have `size` numbers, and small steps between them `dimension`."""
+
+    def plus(self, points: Floats, steps: Floats) -> Floats:
+        """Move each of (N, size) points by its step, (N, dimension)."""
+
+    def minus(self, points: Floats, origins: Floats) -> Floats:
+        """The steps that lead from `origins` to `points`."""
+
+
+class Euclidean:
+    """Plain vectors."""
+
+    def plus(self, points: Floats, steps: Floats) -> Floats:
+        return points + steps
+
+    def minus(self, points: Floats, origins: Floats) -> Floats:
+        return points - origins
+
+
+class VectorsAndRotations:
+    """Vectors in which four numbers from each index of `quaternions` on are a unit quaternion, wxyz.
+
+    A step has three numbers in their place: a rotation vector that turns from the left.
+    """
+
+    def __init__(self, size: int, quaternions: Sequence[int]) -> None:
+        self.size = size
+        self.dimension = size - len(quaternions)
+        self._starts = np.array([*sorted(quaternions), size], dtype=np.int64)
+
+    def plus(self, points: Floats, steps: Floats) -> Floats:
+        moved = np.empty((len(points), self.size))
+        _plus(np.ascontiguousarray(points), np.ascontiguousarray(steps), self._starts, moved)
+        return moved
+
+    def minus(self, points: Floats, origins: Floats) -> Floats:
+        steps = np.empty((len(points), self.dimension))
+        _minus(np.ascontiguousarray(points), np.ascontiguousarray(origins), self._starts, steps)
+        return steps
+
+
+@inner
+def _product(a: Quaternion, b: Quaternion) -> Quaternion:
+    return (
+        a[0] * b[0] - a[1] * b[1] - a[2] * b[2] - a[3] * b[3],
+        a[0] * b[1] + a[1] * b[0] + a[2] * b[3] - a[3] * b[2],
+        a[0] * b[2] - a[1] * b[3] + a[2] * b[0] + a[3] * b[1],
+        a[0] * b[3] + a[1] * b[2] - a[2] * b[1] + a[3] * b[0],
+    )
+
+
+@kernel
+def _plus(points: Floats, steps: Floats, starts: Ints, moved: Floats) -> None:
+    for p in range(len(points)):
+        x, step, first = points[p], steps[p], 0
+        for block in range(len(starts)):
+            i = starts[block]
+            for j in range(first, i):
+                moved[p, j] = x[j] + step[j - block]
+            if i < len(x):
+                a, b, c = step[i - block], step[i - block + 1], step[i - block + 2]
+                half = 0.5 * math.sqrt(a * a + b * b + c * c)
+                s = 0.5 * math.sin(half) / half if half > 1e-8 else 0.5
+                q = _product((math.cos(half), s * a, s * b, s * c), (x[i], x[i + 1], x[i + 2], x[i + 3]))
+                scale = 1.0 / math.sqrt(q[0] * q[0] + q[1] * q[1] + q[2] * q[2] + q[3] * q[3])
+                for j in range(4):
+                    moved[p, i + j] = scale * q[j]
+            first = i + 4
+
+
+@kernel
+def _minus(points: Floats, origins: Floats, starts: Ints, steps: Floats) -> None:
+    for p in range(len(points)):
+        x, o, first = points[p], origins[p], 0
+        for block in range(len(starts)):
+            i = starts[block]
+            for j in range(first, i):
+                steps[p, j - block] = x[j] - o[j]
+            if i < len(x):
+                q = _product((x[i], x[i + 1], x[i + 2], x[i + 3]), (o[i], -o[i + 1], -o[i + 2], -o[i + 3]))
+                sine = math.sqrt(q[1] * q[1] + q[2] * q[2] + q[3] * q[3])
+                scale = 2.0 * math.atan2(sine, abs(q[0])) / sine if sine > 1e-12 else 2.0
+                for j in range(3):
+                    steps[p, i - block + j] = math.copysign(scale, q[0]) * q[j + 1]
+            first = i + 4

@@ -1,0 +1,131 @@
+"""The Rao-Blackwellized particle filter: modes are sampled, and the continuous state is a Kalman filter."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .belief import Belief, Gaussians
+from .errors import NumericalError
+from .kalman import CompiledKalman, Correction, Kalman, widened
+from .kernels import Floats, Ints
+from .manifold import Euclidean, Manifold
+from .model import Constraints, Observation, SwitchingModel, Transition
+from .projector import NoProjector, Projection, Projector
+from .resampling import Resampler, SystematicResampler, normalised
+
+_RELINEARISATIONS = 12
+
+
+@attrs.frozen(eq=False)
+class Step:
+    """The belief after one step, and how it came about, which is what a smoother needs."""
+
+    belief: Belief
+    ancestors: Ints | None  # the previous particle behind each one, if they were resampled
+    transition: Transition | None
+    constrained: Projection | None  # ξ, given the mode
+    predicted: Floats  # (N, size), the means before the reading
+    observation: Observation | None
+    correction: Correction | None
+    corrected: Floats  # (N, size), the means before the last projection
+    feasible: bool  # False if no particle could be made to meet the model's constraints
+
+
+@attrs.frozen(eq=False)
+class RBPF:
+    """A filter for any `SwitchingModel`. It holds no state: beliefs go in and come out.
+
+    Without projectors `step` is Algorithm 1 of Li, Lyu and Trinkle, and with `QPProjector` in both places
+    it is their Algorithm 2. `before` constrains the old state to the drawn mode, and `after` the new one.
+    """
+
+    model: SwitchingModel[Any, Any]
+    manifold: Manifold = attrs.field(factory=Euclidean)
+    kalman: Kalman = attrs.field(factory=CompiledKalman)
+    before: Projector = attrs.field(factory=NoProjector)
+    after: Projector = attrs.field(factory=NoProjector)
+    resampler: Resampler = attrs.field(factory=SystematicResampler)
+
+    def step(self, belief: Belief, control: Any, reading: Any, rng: np.random.Generator) -> Step:
+        """Advance under `control`, then correct with `reading`. Either may be None, to skip that half.
+
+        Resampling waits for the start of the next step, so that estimates still see every particle.
+        """
+        ancestors = transition = constrained = observation = correction = None
+        if control is not None:
+            ancestors = self.resampler.ancestors(belief.weights, rng)
+            belief = belief if ancestors is None else belief.take(ancestors)
+            transition = self.model.transition(belief, control, rng)
+            constrained = self._constrain(belief, transition)
+            belief = self._predict(belief, transition, constrained.gaussians)
+        predicted = belief.points
+        if reading is not None:
+            observation = self.model.observation(belief.points, belief.modes, reading)
+            correction = self.kalman.correct(_centred(belief.covariance), observation)
+            belief = self._weigh(belief, correction, observation)
+        _require_finite(belief)
+        projected, feasible = self.project(belief, transition)
+        return Step(
+            projected, ancestors, transition, constrained, predicted, observation, correction, belief.points,
+            feasible,
+        )  # fmt: skip
+
+    def project(self, belief: Belief, transition: Transition | None = None) -> tuple[Belief, bool]:
+        """Move the means onto the model's constraints, and say whether that was possible.
+
+        A particle that cannot get there loses its weight, and takes the place of one that can.
+        """
+        if isinstance(self.after, NoProjector):
+            return belief, True
+        constraints = self.model.constraints(belief.points, transition)
+        for _ in range(_RELINEARISATIONS):
+            if constraints is None:
+                return belief, True
+            moved = self.after.project(_centred(belief.covariance), constraints).gaussians
+            points = self.manifold.plus(belief.points, moved.mean)
+            belief = Belief(points, moved.covariance, belief.modes, belief.log_weights, belief.log_evidence)
+            _require_finite(belief)
+            constraints = self.model.constraints(points, None)
+        return (belief, True) if constraints is None else _without_violators(belief, constraints)
+
+    def _constrain(self, belief: Belief, transition: Transition) -> Projection:
+        disturbed = _centred(widened(belief.covariance, transition.disturbance))
+        if transition.constraints is None:
+            return Projection(disturbed)
+        return self.before.project(disturbed, transition.constraints)
+
+    def _predict(self, belief: Belief, transition: Transition, given: Gaussians) -> Belief:
+        prior = Gaussians(given.mean, widened(given.covariance, transition.drift))
+        moved = self.kalman.predict(prior, transition.matrix, transition.noise)
+        points = self.manifold.plus(transition.points, moved.mean)
+        return Belief(points, moved.covariance, transition.modes, belief.log_weights, belief.log_evidence)
+
+    def _weigh(self, belief: Belief, correction: Correction, observation: Observation) -> Belief:
+        gained = correction.log_likelihood + observation.log_likelihood
+        log_weights, evidence = normalised(belief.log_weights + gained)
+        points = self.manifold.plus(belief.points, correction.posterior.mean)
+        covariance = correction.posterior.covariance
+        return Belief(points, covariance, belief.modes, log_weights, belief.log_evidence + evidence)
+
+
+def _centred(covariance: Floats) -> Gaussians:
+    return Gaussians(np.zeros(covariance.shape[:2]), covariance)
+
+
+def _require_finite(belief: Belief) -> None:
+    points, covariance = belief.points.ravel(), belief.covariance.ravel()
+    if not math.isfinite(points.dot(points) + covariance.dot(covariance) + belief.log_evidence):
+        raise NumericalError("a particle's mean, covariance or weight is no longer finite")
+
+
+def _without_violators(belief: Belief, constraints: Constraints) -> tuple[Belief, bool]:
+    rows = np.arange(constraints.bounds.shape[1])
+    unmet = np.where(rows < constraints.equalities[:, None], constraints.bounds != 0, constraints.bounds > 0)
+    violating = (unmet & (rows < constraints.count[:, None])).any(axis=1)
+    log_weights = np.where(violating, -np.inf, belief.log_weights)
+    if log_weights.max() == -np.inf:
+        return belief, False
+    kept = belief.take(np.where(violating, log_weights.argmax(), np.arange(len(belief))))
+    return attrs.evolve(kept, log_weights=normalised(log_weights)[0]), True
