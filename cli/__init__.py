@@ -1,1 +1,5 @@
-"""The command."""
+"""The contactfilter command."""
+
+from .program import main
+
+__all__ = ["main"]

@@ -5,7 +5,7 @@ import math
 import reprlib
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import attrs
 import numpy as np
@@ -44,7 +44,7 @@ def number(value: Any, key: str, low: float = -math.inf, high: float = math.inf)
         raise wrong(
             key, value, "a number, without quotes or a unit" if isinstance(value, str) else "a number"
         )
-    if not (value <= _LARGEST and -value <= _LARGEST):
+    if not abs(cast(float, value)) <= _LARGEST:
         raise wrong(key, value, f"a finite number, of size {_LARGEST:g} at most")
     if not low <= float(value) <= high:
         raise wrong(key, value, f"from {low:g} to {high:g}" if math.isfinite(high) else f"{low:g} or more")

@@ -65,7 +65,7 @@ def _scene(document: Mapping[str, Any], path: Path) -> Scene:
 
 def _check_format(version: Any) -> None:
     if type(version) is not int or version < 1:
-        raise checks.wrong("format", version, f"{FORMAT}, or left out")
+        raise checks.wrong("format", version, f"the number {FORMAT}, or left out")
     if version > FORMAT:
         raise SceneError(
             f"this scene has format {version}, and this contactfilter reads format {FORMAT}. "

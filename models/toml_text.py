@@ -23,6 +23,7 @@ _MARKS = (
 
 # The first pattern that a line with bad syntax matches gives the advice.
 _ADVICE = (
+    (r"^```", "Remove the lines of backticks around the scene."),
     (r"\\", "Write paths with / between folders."),
     (r"[“”‘’]", 'Use straight quotes (").'),
     (r"[−–]", "Use a plain minus sign (-)."),
@@ -48,12 +49,12 @@ def read_text(path: Path) -> str:
     if len(data) > MAX_BYTES:
         raise SceneError(f"{path}: a scene file has at most {MAX_BYTES:,} bytes. Is this a log?")
     encoding = _encoding(data)
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise SceneError(f"{path}, line {line}: this is not {encoding} text. Save it as UTF-8.") from None
-    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff"))
+    text = re.sub(r"\r+\n|\r", "\n", data.decode(encoding, "replace").lstrip("\ufeff"))
+    # A comment in a legacy code page changes nothing, but a name in one would be a guess.
+    if garbled := re.search(r"(?m)^[^#\n]*\ufffd", text):
+        line = text.count("\n", 0, garbled.start()) + 1
+        raise SceneError(f"{path}, line {line}: this is not {encoding} text. Save it as UTF-8.")
+    return text
 
 
 def nearby_file(path: Path) -> str:

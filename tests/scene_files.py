@@ -1,5 +1,7 @@
 """Small models and scenes for the tests of scene files and of the command."""
 
+import numpy as np
+
 
 def link(name, size=0.1):
     inertia = 0.5 * size**2 / 6
@@ -117,3 +119,16 @@ def write_cube(folder, text=CUBE_SCENE):
     (folder / "cube.urdf").write_text(CUBE)
     (folder / "scene.toml").write_text(text, encoding="utf-8")
     return folder / "scene.toml"
+
+
+def drop_height(t):
+    """Of a cube that falls flat from 0.25 m and does not bounce."""
+    return np.maximum(0.25 - 9.81 / 2 * t**2, 0.05)
+
+
+def write_drop(path, seed=0, rows=40):
+    t = np.arange(rows) / 100
+    table = np.zeros((rows, 8))
+    table[:, 0], table[:, 3], table[:, 4] = t, drop_height(t), 1
+    table[:, 1:4] += np.random.default_rng(seed).normal(0, 0.005, (rows, 3))
+    np.savetxt(path, table, "%.6f", ",", header="t,x,y,z,qw,qx,qy,qz", comments="")

@@ -89,7 +89,7 @@ def test_faults_of_the_whole_file(tmp_path):
     assert "nothing to track" in refusal(write_cube(tmp_path, 'driven = ["cube"]\n' + CUBE_SCENE))
     assert "Close the bracket" in refusal(write_cube(tmp_path, 'models = ["cube.urdf"'))
     assert "Is this a log?" in refusal(write_cube(tmp_path, "0,1\n" * 300_000))
-    path.write_bytes(b"\n# caf\xe9\n")
+    path.write_bytes(b'\nmodels = ["caf\xe9.urdf"]\n')
     assert "line 2: this is not utf-8 text" in refusal(path)
 
 
@@ -109,11 +109,12 @@ def test_faults_of_a_model_point_at_models(tmp_path):
         BENCH_SCENE.encode("utf-16-be"),
         BENCH_SCENE.encode("utf-16-le"),
         BENCH_SCENE.encode("utf-32"),
+        f"# café\n{BENCH_SCENE}".encode("cp1252"),
         BENCH_SCENE.replace("\n", "\r").encode(),
         BENCH_SCENE.replace("parts/", ".\\\\parts\\\\").encode(),
         BENCH_SCENE.replace("parts/", "parts\\").encode(),
     ],
-    ids=["bom", "utf16-crlf", "utf16-be", "utf16-le", "utf32", "cr", "backslash", "bare-backslash"],
+    ids=["bom", "utf16-crlf", "utf16-be", "utf16-le", "utf32", "cp1252", "cr", "backslash", "bare-backslash"],
 )
 def test_files_as_editors_save_them(tmp_path, data):
     path = write_bench(tmp_path)

@@ -1,0 +1,125 @@
+"""Estimate pose, velocity and contact from logs."""
+
+from __future__ import annotations
+
+import argparse
+import functools
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from . import arguments, console, outputs
+
+if TYPE_CHECKING:
+    from ..models.scene import Scene
+    from .batch import Outcomes
+    from .tracking import Job, Outcome
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scene", type=Path, metavar="SCENE", help="the scene file (TOML)")
+    parser.add_argument("logs", type=Path, nargs="+", metavar="LOG", help="readings and inputs over time")
+    parser.add_argument(
+        "-o", "--output", required=True, metavar="OUT", help="a CSV file for one log, a folder for several"
+    )
+    parser.add_argument("--smooth", action="store_true", help="use later readings too")
+    arguments.add_tracker_arguments(parser)
+    many = parser.add_argument_group("many logs")
+    where = many.add_mutually_exclusive_group()
+    where.add_argument(
+        "--jobs", type=arguments.whole_number(1), metavar="N", help="logs to track at once (1)"
+    )
+    where.add_argument(
+        "--scheduler",
+        type=arguments.address,
+        metavar="ADDRESS",
+        help="track on a Dask cluster, whose workers have contactfilter and see all files at the same paths",
+    )
+    many.add_argument("--resume", action="store_true", help="skip the logs whose estimate exists")
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..models import Tracker
+    from ..models.scene import Scene
+
+    scene = Scene.load(args.scene)
+    # Options that do not suit the scene fail here, once, and not for each log.
+    tracker = Tracker(scene, **arguments.tracker_options(args))
+    planned = _plan(scene, args)
+    jobs = [job for job in planned if not (args.resume and job.output.is_file())]
+    if len(jobs) < len(planned):
+        console.say(f"{len(planned) - len(jobs)} of {len(planned)} estimates exist, and are kept.")
+    if not jobs:
+        return 0
+    if _processes(jobs, args) > 1:
+        tracker.warm_up()  # Fills the cache that the workers load, so that each need not compile.
+    failures = _run_all(scene, jobs, args)
+    if failures and len(planned) > 1:
+        console.say(
+            f"{failures} of {len(planned)} logs failed, and the others have their estimates. "
+            "Mend them, and run again with --resume."
+        )
+    return 1 if failures else 0
+
+
+def _plan(scene: Scene, args: argparse.Namespace) -> list[Job]:
+    from ..recordings import partition_logs
+    from ..scenarios.logs import layout_of
+    from .tracking import Job
+
+    recordings = partition_logs(args.logs, layout_of(scene))
+    targets = outputs.estimate_paths([files[0] for files in recordings], args.output)
+    outputs.protect_inputs(targets, [args.scene, *scene.model_paths, *args.logs])
+    options = arguments.tracker_options(args)
+    return [
+        Job(tuple(files), target, options, args.smooth)
+        for files, target in zip(recordings, targets, strict=True)
+    ]
+
+
+def _processes(jobs: Sequence[Job], args: argparse.Namespace) -> int:
+    return min(args.jobs or 1, len(jobs))
+
+
+def _run_all(scene: Scene, jobs: Sequence[Job], args: argparse.Namespace) -> int:
+    """Run the jobs under a progress bar, tell how each went, and count the failures."""
+    done = failures = 0
+    with console.progress_bar("tracking", len(jobs)) as bar:
+
+        def show(share: float) -> None:
+            bar.update(done + share - bar.n)
+
+        with closing(_start(scene, jobs, args, show)) as outcomes:
+            for index, outcome in outcomes:
+                _tell(jobs[index], outcome)
+                done += 1
+                failures += outcome.error is not None
+                show(0)
+    return failures
+
+
+def _start(
+    scene: Scene, jobs: Sequence[Job], args: argparse.Namespace, on_progress: Callable[[float], None]
+) -> Outcomes:
+    from . import batch
+
+    if args.scheduler:
+        spread = functools.partial(batch.on_cluster, address=args.scheduler)
+    elif (count := _processes(jobs, args)) > 1:
+        spread = functools.partial(batch.on_cores, count=count)
+    else:
+        return batch.in_turn(scene, jobs, on_progress)
+    return batch.in_workers(args.scene.absolute(), jobs, spread)
+
+
+def _tell(job: Job, outcome: Outcome) -> None:
+    def about_log(text: str) -> str:
+        named = any(text.startswith((str(log), str(log.absolute()))) for log in job.logs)
+        return text if named else f"{job.logs[0]}: {text}"
+
+    for warning in outcome.warnings:
+        console.warn(about_log(warning))
+    if outcome.error is not None:
+        stale = f" {job.output} is from an earlier run." if job.output.is_file() else ""
+        console.fail(about_log(outcome.error) + stale)
