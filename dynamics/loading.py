@@ -48,7 +48,8 @@ def load_mechanism(
     except ModelError as error:
         raise ModelError(f"{where}: {error}") from None
     names = tuple(str(file.absolute()) for file in files)
-    layout = attrs.evolve(mechanism.layout, files=names, fingerprint=fingerprint(plant))
+    with drake_errors(where):
+        layout = attrs.evolve(mechanism.layout, files=names, fingerprint=fingerprint(plant))
     return attrs.evolve(mechanism, layout=layout)
 
 
@@ -68,7 +69,7 @@ def mechanism_from_plant(
         and scene_graph.model_inspector().SourceIsRegistered(plant.get_source_id())
     ):
         raise ModelError("The plant is not joined to this scene graph. Use AddMultibodyPlantSceneGraph.")
-    with drake_errors("Drake"):
+    with drake_errors("the plant"):
         mechanism = _read(plant, scene_graph, [driven] if isinstance(driven, str) else list(driven), ground)
         _check_inertia(mechanism)
     return mechanism

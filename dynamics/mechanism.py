@@ -196,6 +196,9 @@ class Mechanism:
         # Plants do not pickle. The Drake backend builds another when it needs one.
         return _from_fields, (attrs.asdict(self, recurse=False) | {"plant": None},)
 
+    def __copy__(self) -> "Mechanism":
+        return attrs.evolve(self)
+
     def __deepcopy__(self, memo: dict[int, Any]) -> "Mechanism":
         # Nothing here changes the plant, so copies share it.
         fields = attrs.asdict(self, recurse=False) | {"plant": None}

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
+from xml.parsers import expat
 
 import numpy as np
 from pydrake.geometry import SceneGraph
@@ -56,26 +57,35 @@ def fingerprint(plant: Any) -> Floats:
 
 
 @contextlib.contextmanager
-def drake_errors(where: str) -> Iterator[None]:
-    """Turn what Drake raises into a `ModelError`, and what it logs into at most one warning."""
+def drake_log() -> Iterator[list[str]]:
+    """Keep Drake's log off standard error, and gather its warnings."""
     complaints: list[str] = []
 
     def collect(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.WARNING:
+        # Drake remarks on what some rigid shapes cannot do in deformable contact, which we never compute.
+        if record.levelno >= logging.WARNING and "deformable contact" not in record.getMessage():
             complaints.append(" ".join(record.getMessage().split()))
         return False
 
     logger = logging.getLogger("drake")
     logger.addFilter(collect)
     try:
-        yield
+        yield complaints
+    finally:
+        logger.removeFilter(collect)
+
+
+@contextlib.contextmanager
+def drake_errors(where: str) -> Iterator[None]:
+    """Turn what Drake raises into a `ModelError`, and what it logs into at most one warning."""
+    try:
+        with drake_log() as complaints:
+            yield
     except ModelError:
         raise
     # Drake's failed assertions arrive as SystemExit.
     except (RuntimeError, ValueError, IndexError, SystemExit) as error:
         raise ModelError(_located(" ".join(str(error).split()), where)) from None
-    finally:
-        logger.removeFilter(collect)
     if complaints:
         distinct = list(dict.fromkeys(complaints))
         lines = distinct[:_SHOWN_COMPLAINTS]
@@ -85,12 +95,28 @@ def drake_errors(where: str) -> Iterator[None]:
 
 
 def _located(message: str, where: str) -> str:
-    """Drake's message, starting with the file, and with the line where Drake knows it."""
+    """Drake's message, starting with the file, and with the line where that can be found."""
     found = re.match(r"(.+?):(\d+): error: (.*)", message)
-    if found is None:
-        return f"{where}: {message.removeprefix('error: ')}"
-    file, line, text = found.groups()
-    return f"{file}:{line}: {text}" if int(line) > 0 else f"{file}: {text}"
+    file, line, problem = found.groups() if found else (where, "0", message.removeprefix("error: "))
+    # Drake says line 0 or 1 when it does not know.
+    number = int(line) if int(line) > 1 else _line_of(problem, Path(file))
+    return f"{file}:{number}: {problem}" if number else f"{file}: {problem}"
+
+
+def _line_of(problem: str, file: Path) -> int | None:
+    """Where the XML breaks, or else where a name that the message quotes first stands."""
+    try:
+        content = file.read_bytes()
+        if "XML" in problem:
+            expat.ParserCreate().Parse(content, True)
+    except OSError:
+        return None
+    except expat.ExpatError as error:
+        return error.lineno
+    for name in re.findall(r"'([^' ]+)'", problem):
+        if use := re.search(rb"[\"'>]%b[\"'<]" % re.escape(name.encode()), content):
+            return content.count(b"\n", 0, use.start()) + 1
+    return None
 
 
 def _refuse_constraints(path: Path) -> None:

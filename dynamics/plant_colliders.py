@@ -20,7 +20,7 @@ _DENT = 1e-3
 def read_colliders(
     plant: Any, scene_graph: Any, plant_bodies: Sequence[Any], bodies: Sequence[Body]
 ) -> tuple[list[Collider], Ints, Floats]:
-    """The colliders, the pairs that pass the collision filters and touch a tree, and each collider's friction."""
+    """The colliders, the unfiltered pairs that touch a tree, and each collider's own friction."""
     inspector = scene_graph.model_inspector()
     if inspector.NumDeformableGeometriesWithRole(geometry.Role.kProximity):
         raise ModelError("The model has a deformable body. Only rigid ones can be tracked: remove it.")

@@ -10,7 +10,7 @@ from .arrays import Floats, Ints
 
 @attrs.frozen(eq=False)
 class Recoded:
-    """A ball or free joint whose coordinates in the plant are not ours: it has Euler angles or offset frames."""
+    """A ball or free joint whose coordinates differ in the plant: by Euler angles or offset frames."""
 
     q: int  # where ours start
     v: int

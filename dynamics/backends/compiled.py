@@ -4,7 +4,6 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..backend import Dynamics, Kinematics
-from ..errors import ModelError
 from ..geometry.finder import ContactFinder
 from ..geometry.patches import Patches
 from ..mechanism import Mechanism
