@@ -33,13 +33,14 @@ class Transition:
     With δ the step away from the particle's mean, ξ = δ + disturbance is what the mode was drawn for,
     `constraints` are the region of ξ that leads to this mode, and the new state is
 
-        points ⊞ (matrix · (ξ + drift) + noise).
+        points ⊞ (matrix · (ξ + drift) + offset + noise).
     """
 
     modes: Floats  # (N, k)
     points: Floats  # (N, size)
     matrix: Floats  # (N, n, n)
     noise: Floats  # (N, n, n) covariances, or (N, n) variances
+    offset: Floats | float = 0.0  # (N, n)
     disturbance: Floats | None = None  # (N, n) variances
     drift: Floats | None = None  # (N, n) variances
     constraints: Constraints | None = None

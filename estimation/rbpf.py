@@ -99,7 +99,7 @@ class RBPF:
     def _predict(self, belief: Belief, transition: Transition, given: Gaussians) -> Belief:
         prior = Gaussians(given.mean, widened(given.covariance, transition.drift))
         moved = self.kalman.predict(prior, transition.matrix, transition.noise)
-        points = self.manifold.plus(transition.points, moved.mean)
+        points = self.manifold.plus(transition.points, moved.mean + transition.offset)
         return Belief(points, moved.covariance, transition.modes, belief.log_weights, belief.log_evidence)
 
     def _weigh(self, belief: Belief, correction: Correction, observation: Observation) -> Belief:

@@ -1,0 +1,50 @@
+"""Contacts with half-spaces. A scene that has no others compiles only this."""
+
+from ..arrays import Floats, Ints
+from ..jit import inner, kernel
+from .bounds import plane_bound
+from .candidates import MOST_POINTS, POINT, Output, append, propose, thin
+from .solids import HALFSPACE, Solid, Solids, axis, extremes, origin, place
+from .vectors import dot, load, minus, moved, times
+
+
+@inner
+def _plane_points(s: Solid, plane: Solid, side: float, mesh: Floats, reach: float, found: Floats) -> int:
+    up, base = axis(plane, 2), origin(plane)
+    count = 0
+    for row in range(extremes(s, mesh, times(-1.0, up), found)):
+        point = load(found, row, POINT)
+        gap = dot(minus(point, base), up)
+        if gap < reach:
+            propose(found, count, moved(point, -0.5 * gap, up), times(side, up), gap, 1.0)
+            count += 1
+    return count
+
+
+@kernel
+def find_on_planes(
+    solids: Solids,
+    mesh: Floats,
+    pairs: Ints,
+    rotation: Floats,
+    position: Floats,
+    reach: Floats,
+    found: Floats,
+    output: Output,
+) -> int:
+    """Append the patches of `pairs` (first, second, pair), and return the capacity that they need."""
+    needed = 0
+    for i in range(len(reach)):
+        place(solids, rotation, position, i)
+        for row in range(len(pairs)):
+            s: Solid = solids[pairs[row, 0]]
+            plane: Solid = solids[pairs[row, 1]]
+            side = 1.0
+            if s.kind == HALFSPACE:
+                s, plane, side = plane, s, -1.0
+            if plane_bound(s, plane) < reach[i]:
+                count = _plane_points(s, plane, side, mesh, reach[i], found)
+                if not 0 < s.first_face - s.first_vertex <= MOST_POINTS:
+                    count = thin(found, count, s.width)
+                needed = max(needed, append(found, count, pairs[row, 2], output, i))
+    return needed

@@ -1,0 +1,208 @@
+"""Colliders as records that kernels can read, and what one solid can say about itself.
+
+A solid is a core grown by a margin: a sphere's core is a point and a capsule's a segment. Its frame is at the
+centre of its bounding box. The polytopes of a scene share one table, `mesh`, with three kinds of row:
+
+| Row | Columns 0 to 2 | 3 to 5 |
+|---|---|---|
+| vertex | position | |
+| face | outward normal | offset along it, first corner row, end of its corner rows |
+| corner | position | outward normal, within the face, of the edge to the next corner |
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats
+from ..jit import inner
+from .shapes import Collider, Shape
+from .vectors import Vector, dot, load, minus, moved, store, times, unit
+
+SPHERE, ELLIPSOID, CAPSULE, CYLINDER, BOX, CONVEX, HALFSPACE = range(7)
+_KINDS = ("sphere", "ellipsoid", "capsule", "cylinder", "box", "convex", "halfspace")
+
+_SOLID = np.dtype(
+    [
+        ("kind", np.int64),
+        ("body", np.int64),
+        ("first_vertex", np.int64),
+        ("first_face", np.int64),  # also the end of the vertex rows
+        ("end_face", np.int64),
+        ("x", float),  # x, y, z: half the sides of the core's bounding box
+        ("y", float),
+        ("z", float),
+        ("margin", float),
+        ("radius", float),
+        ("width", float),  # the middle one of the three half sides, margin included
+        ("mount", float, (4, 3)),  # three axes and the origin, in the body
+        ("pose", float, (4, 3)),  # the same in the world, set by `place`
+    ],
+    align=True,
+)
+Solid = Any  # one record
+Solids = NDArray[np.void]
+
+RIM_POINTS = 6
+# A rim that stands nearly upright is rolling. Its other points would only get in a linearised step's way.
+_ROLLING = 0.25
+_COS, _SIN = math.cos(2 * math.pi / RIM_POINTS), math.sin(2 * math.pi / RIM_POINTS)
+
+
+def tabulate(colliders: Sequence[Collider]) -> tuple[Solids, Floats]:
+    """The colliders' records, and their mesh."""
+    solids = np.zeros(len(colliders), _SOLID)
+    mesh = [np.empty((0, 6))]
+    rows = 0
+    for solid, collider in zip(solids, colliders, strict=True):
+        shape, X_BG = collider.shape, np.asarray(collider.X_BG, dtype=float)
+        centre, core, margin = _bounds(shape)
+        vertices = shape.vertices - centre
+        solid["kind"], solid["body"] = _KINDS.index(shape.kind), collider.body
+        solid["x"], solid["y"], solid["z"] = core
+        solid["margin"], solid["width"] = margin, np.median(core) + margin
+        solid["radius"] = np.linalg.norm(vertices, axis=1).max() if len(vertices) else shape.radius
+        solid["mount"] = np.vstack([X_BG[:3, :3].T, X_BG[:3, :3] @ centre + X_BG[:3, 3]])
+        solid["first_vertex"], solid["first_face"] = rows, rows + len(vertices)
+        solid["end_face"] = rows + len(vertices) + len(shape.faces)
+        mesh.append(_mesh_rows(vertices, shape, int(solid["end_face"])))
+        rows += len(mesh[-1])
+    return solids, np.concatenate(mesh)
+
+
+def _bounds(shape: Shape) -> tuple[Floats, Floats, float]:
+    """The centre and half sides of the core's bounding box, and the margin."""
+    if shape.faces:
+        low, high = shape.vertices.min(axis=0), shape.vertices.max(axis=0)
+        return (high + low) / 2, (high - low) / 2, 0.0
+    core, margin = np.zeros(3), 0.0
+    if shape.kind in ("sphere", "capsule"):
+        margin = shape.size[0]
+    if shape.kind in ("capsule", "cylinder"):
+        core[:] = shape.size[0] - margin, shape.size[0] - margin, shape.size[1] / 2
+    if shape.kind == "ellipsoid":
+        core[:] = shape.size
+    return np.zeros(3), core, margin
+
+
+def _mesh_rows(vertices: Floats, shape: Shape, first_corner: int) -> Floats:
+    if not shape.faces:
+        return np.empty((0, 6))
+    sides = np.array([len(face) for face in shape.faces])
+    starts = np.cumsum(sides) - sides
+    corners = vertices[np.concatenate(shape.faces)]
+    edges = vertices[np.concatenate([face[1:] + face[:1] for face in shape.faces])] - corners
+    normals = np.add.reduceat(np.cross(corners - np.repeat(corners[starts], sides, axis=0), edges), starts)
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    outward = np.cross(edges, np.repeat(normals, sides, axis=0))
+    outward /= np.linalg.norm(outward, axis=1, keepdims=True)
+    offsets = np.sum(normals * corners[starts], axis=1)
+    faces = np.column_stack([normals, offsets, first_corner + starts, first_corner + starts + sides])
+    return np.vstack([np.pad(vertices, ((0, 0), (0, 3))), faces, np.hstack([corners, outward])])
+
+
+@inner
+def place(solids: Solids, rotation: Floats, position: Floats, i: int) -> None:
+    """Put every solid where it is in configuration i."""
+    for index in range(len(solids)):
+        s: Solid = solids[index]
+        R, mount, pose = rotation[i, s.body], s.mount, s.pose
+        for k in range(3):
+            x, y, z = R[k, 0], R[k, 1], R[k, 2]
+            for row in range(4):
+                pose[row, k] = x * mount[row, 0] + y * mount[row, 1] + z * mount[row, 2]
+            pose[3, k] += position[i, s.body, k]
+
+
+@inner
+def axis(s: Solid, k: int) -> Vector:
+    pose = s.pose
+    return pose[k, 0], pose[k, 1], pose[k, 2]
+
+
+@inner
+def origin(s: Solid) -> Vector:
+    return axis(s, 3)
+
+
+@inner
+def local_direction(s: Solid, d: Vector) -> Vector:
+    return dot(axis(s, 0), d), dot(axis(s, 1), d), dot(axis(s, 2), d)
+
+
+@inner
+def world_direction(s: Solid, d: Vector) -> Vector:
+    return moved(moved(times(d[0], axis(s, 0)), d[1], axis(s, 1)), d[2], axis(s, 2))
+
+
+@inner
+def local_point(s: Solid, p: Vector) -> Vector:
+    return local_direction(s, minus(p, origin(s)))
+
+
+@inner
+def world_point(s: Solid, p: Vector) -> Vector:
+    return moved(origin(s), 1.0, world_direction(s, p))
+
+
+@inner
+def extent(s: Solid, direction: Vector) -> float:
+    """How far the solid reaches from its origin along a unit direction. For a hull, an upper bound."""
+    x, y, z = local_direction(s, direction)
+    x, y, z = s.x * x, s.y * y, s.z * z
+    if s.kind == CYLINDER:
+        return math.sqrt(x * x + y * y) + abs(z)
+    if s.kind == ELLIPSOID:
+        return math.sqrt(x * x + y * y + z * z)
+    return abs(x) + abs(y) + abs(z) + s.margin
+
+
+@inner
+def support(s: Solid, mesh: Floats, direction: Vector) -> Vector:
+    """A point of the core that is farthest along a direction."""
+    d = local_direction(s, direction)
+    p = math.copysign(s.x, d[0]), math.copysign(s.y, d[1]), math.copysign(s.z, d[2])
+    if s.kind == CYLINDER:
+        x, y, _ = unit((d[0], d[1], 0.0))
+        p = s.x * x, s.y * y, p[2]
+    elif s.kind == ELLIPSOID:
+        x, y, z = unit((s.x * d[0], s.y * d[1], s.z * d[2]))
+        p = s.x * x, s.y * y, s.z * z
+    elif s.kind == CONVEX:
+        best, farthest = s.first_vertex, -math.inf
+        for row in range(s.first_vertex, s.first_face):
+            height = dot(load(mesh, row, 0), d)
+            if height > farthest:
+                best, farthest = row, height
+        p = load(mesh, best, 0)
+    return world_point(s, p)
+
+
+@inner
+def extremes(s: Solid, mesh: Floats, direction: Vector, points: Floats) -> int:
+    """List the surface points that could be first to meet a plane ahead, and return how many there are.
+
+    A capsule or cylinder lists the leading point of its far end, then that of its near end, and a cylinder
+    then goes on around the near rim.
+    """
+    if s.kind >= BOX:
+        for row in range(s.first_vertex, s.first_face):
+            store(points, row - s.first_vertex, 0, world_point(s, load(mesh, row, 0)))
+        return s.first_face - s.first_vertex
+    x, y, z = local_direction(s, direction)
+    if s.kind == ELLIPSOID:
+        x, y, z = unit((s.x * x, s.y * y, s.z * z))
+        store(points, 0, 0, world_point(s, (s.x * x, s.y * y, s.z * z)))
+        return 1
+    count = 1 if s.kind == SPHERE else 1 + RIM_POINTS if s.kind == CYLINDER and abs(z) > _ROLLING else 2
+    # On a level cap every rim point leads, and rounding must not choose among them.
+    x, y, _ = unit((x, y, 0.0)) if x * x + y * y > 1e-24 else (1.0, 0.0, 0.0)
+    for k in range(count):
+        end = math.copysign(s.z, z if k else -z)
+        store(points, k, 0, moved(world_point(s, (s.x * x, s.y * y, end)), s.margin, direction))
+        if k:
+            x, y = _COS * x - _SIN * y, _SIN * x + _COS * y
+    return count

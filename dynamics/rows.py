@@ -1,0 +1,60 @@
+"""Primitives on the rows and columns of small arrays, for kernels."""
+
+from .arrays import Floats
+from .backends.vectors import Vector
+from .jit import inner
+
+
+@inner
+def inner_product(a: Floats, b: Floats) -> float:
+    """Over the length of `a`; `b` may be longer."""
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@inner
+def add_scaled(target: Floats, factor: float, source: Floats) -> None:
+    """Over the length of `source`; `target` may be longer."""
+    for i in range(len(source)):
+        target[i] += factor * source[i]
+
+
+@inner
+def clear(target: Floats) -> None:
+    for i in range(len(target)):
+        target[i] = 0.0
+
+
+@inner
+def store(target: Floats, vector: Vector) -> None:
+    target[0], target[1], target[2] = vector
+
+
+@inner
+def triple(values: Floats) -> Vector:
+    return values[0], values[1], values[2]
+
+
+@inner
+def subtract(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@inner
+def column(jacobian: Floats, j: int) -> tuple[Vector, Vector]:
+    """The angular and the linear half of one column of a body's Jacobian."""
+    J = jacobian
+    return (J[0, j], J[1, j], J[2, j]), (J[3, j], J[4, j], J[5, j])
+
+
+@inner
+def twist(jacobian: Floats, v: Floats) -> tuple[Vector, Vector]:
+    """The angular and the linear half of a body's Jacobian times `v`."""
+    a = b = c = x = y = z = 0.0
+    for j in range(len(v)):
+        turn, move = column(jacobian, j)
+        a, b, c = a + turn[0] * v[j], b + turn[1] * v[j], c + turn[2] * v[j]
+        x, y, z = x + move[0] * v[j], y + move[1] * v[j], z + move[2] * v[j]
+    return (a, b, c), (x, y, z)

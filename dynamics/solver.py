@@ -1,0 +1,179 @@
+"""The fast contact solver: projected Gauss-Seidel on the round friction cone.
+
+    v = free_velocity + M⁻¹ Jᵀ p,    u = J v + offset,
+    0 ≤ p_n ⊥ u_n ≥ 0,    |p_t| ≤ μ p_n,    p_t = −μ p_n u_t / |u_t| wherever u_t ≠ 0.
+"""
+
+import math
+
+import attrs
+import numpy as np
+
+from .arrays import Floats, Ints
+from .jit import inner, kernel
+from .rows import add_scaled
+
+OPEN, STICKING, SLIDING = 0, 1, 2
+BILATERAL = -1.0  # in place of a friction coefficient: one row that pushes and pulls
+
+# Slower than this, in m/s, a gap is not opening and a contact is not slipping.
+STILL = 1e-3
+
+
+@attrs.frozen(eq=False)
+class ContactProblem:
+    """N problems of up to K contacts, each with a normal row and two tangents."""
+
+    inverse_mass: Floats  # (N, nv, nv)
+    free_velocity: Floats  # (N, nv)
+    jacobian: Floats  # (N, K, 3, nv)
+    offset: Floats  # (N, K, 3)
+    friction: Floats  # (N, K)
+    count: Ints  # (N,)
+
+
+@attrs.frozen(eq=False)
+class ContactSolution:
+    """The velocities and impulses that solve a `ContactProblem`, and its contact state."""
+
+    velocity: Floats  # (N, nv)
+    impulse: Floats  # (N, K, 3)
+    contact_velocity: Floats  # (N, K, 3), u
+    mode: Ints  # (N, K): OPEN, STICKING or SLIDING
+    response: Floats  # (N, K, 3, nv), M⁻¹ Jᵀ
+    residual: Floats  # (N,), the largest change of a contact's velocity in the last sweep, in m/s
+
+
+def solve(problem: ContactProblem, tolerance: float, sweeps: int, guess: Floats | None = None) -> ContactSolution:
+    """Sweep until nothing changes by more than `tolerance` m/s, from the impulses `guess`, which it takes over.
+
+    Contradictory contacts, as on a body wedged between driven ones, use up the sweeps and show in `residual`.
+    """
+    N, K = problem.friction.shape
+    solution = ContactSolution(
+        problem.free_velocity.copy(),
+        np.zeros((N, K, 3)) if guess is None else guess,
+        np.empty((N, K, 3)),
+        np.empty((N, K), np.int64),
+        np.empty(problem.jacobian.shape),
+        np.empty(N),
+    )
+    _solve(
+        problem.inverse_mass,
+        problem.jacobian,
+        problem.offset,
+        problem.friction,
+        problem.count,
+        tolerance,
+        sweeps,
+        solution.velocity,
+        solution.impulse,
+        solution.contact_velocity,
+        solution.mode,
+        solution.response,
+        solution.residual,
+        np.empty((K, 8)),
+    )
+    return solution
+
+
+@inner
+def _prepare(inverse_mass: Floats, J: Floats, response: Floats, local: Floats) -> None:
+    """Fill M⁻¹ Jᵀ of one contact, and the numbers of its own 3 x 3 block that a sweep needs."""
+    for i in range(J.shape[1]):
+        x = y = z = 0.0
+        for j in range(J.shape[1]):
+            x, y, z = x + inverse_mass[i, j] * J[0, j], y + inverse_mass[i, j] * J[1, j], z + inverse_mass[i, j] * J[2, j]
+        response[0, i], response[1, i], response[2, i] = x, y, z
+    normal = a = b = c = first = second = 0.0
+    for j in range(J.shape[1]):
+        normal += J[0, j] * response[0, j]
+        a, b, c = a + J[1, j] * response[1, j], b + J[1, j] * response[2, j], c + J[2, j] * response[2, j]
+        first, second = first + J[1, j] * response[0, j], second + J[2, j] * response[0, j]
+    # A body that stays in a plane cannot slip along one of the tangents.
+    soft = 1e-9 * (normal + a + c)
+    a, c = a + soft, c + soft
+    scale = 1.0 / (a * c - b * b)
+    local[0], local[1], local[2], local[3] = 1.0 / normal, c * scale, -b * scale, a * scale
+    local[4], local[5], local[6], local[7] = 2.0 / (a + c + math.sqrt((a - c) ** 2 + 4 * b * b)), first, second, normal
+
+
+@inner
+def _velocity(J: Floats, offset: Floats, v: Floats) -> tuple[float, float, float]:
+    x, y, z = offset[0], offset[1], offset[2]
+    for j in range(len(v)):
+        x, y, z = x + J[0, j] * v[j], y + J[1, j] * v[j], z + J[2, j] * v[j]
+    return x, y, z
+
+
+@inner
+def _relax(u: tuple[float, float, float], mu: float, local: Floats, response: Floats, p: Floats, v: Floats) -> float:
+    """Solve one contact with the others held. Returns the size of the change, in m/s."""
+    normal = p[0] - local[0] * u[0]
+    if mu != BILATERAL:
+        normal = max(normal, 0.0)
+    push = normal - p[0]
+    first = second = 0.0
+    if mu > 0.0 and normal > 0.0:
+        x, y, limit = u[1] + local[5] * push, u[2] + local[6] * push, mu * normal
+        first, second = p[1] - local[1] * x - local[2] * y, p[2] - local[2] * x - local[3] * y
+        if first * first + second * second > limit * limit:
+            # One step length for both tangents makes the impulse end up against the slip.
+            first, second = p[1] - local[4] * x, p[2] - local[4] * y
+            shrink = min(limit / math.sqrt(first * first + second * second + 1e-300), 1.0)
+            first, second = shrink * first, shrink * second
+    x, y = first - p[1], second - p[2]
+    for j in range(len(v)):
+        v[j] += push * response[0, j] + x * response[1, j] + y * response[2, j]
+    p[0], p[1], p[2] = normal, first, second
+    return local[7] * (abs(push) + abs(x) + abs(y))
+
+
+@inner
+def _mode(u: tuple[float, float, float], mu: float, p: Floats) -> int:
+    if mu == BILATERAL:
+        return STICKING
+    # Of redundant contacts, one may be closed and still carry nothing.
+    if p[0] <= 0.0 and u[0] > STILL:
+        return OPEN
+    saturated = p[1] * p[1] + p[2] * p[2] >= 0.99 * (mu * p[0]) ** 2
+    return SLIDING if saturated and u[1] * u[1] + u[2] * u[2] > STILL * STILL else STICKING
+
+
+@kernel
+def _solve(
+    inverse_mass: Floats,
+    J: Floats,
+    offset: Floats,
+    friction: Floats,
+    count: Ints,
+    tolerance: float,
+    sweeps: int,
+    v: Floats,
+    impulse: Floats,
+    contact_velocity: Floats,
+    mode: Ints,
+    response: Floats,
+    residual: Floats,
+    local: Floats,
+) -> None:
+    for p in range(len(count)):
+        for k in range(count[p]):
+            _prepare(inverse_mass[p], J[p, k], response[p, k], local[k])
+            for d in range(3):
+                if impulse[p, k, d] != 0.0:
+                    add_scaled(v[p], impulse[p, k, d], response[p, k, d])
+        change = 0.0
+        for _ in range(sweeps):
+            change = 0.0
+            for k in range(count[p]):
+                u = _velocity(J[p, k], offset[p, k], v[p])
+                if u[0] < 0.0 or impulse[p, k, 0] != 0.0 or friction[p, k] == BILATERAL:
+                    change = max(change, _relax(u, friction[p, k], local[k], response[p, k], impulse[p, k], v[p]))
+            if change <= tolerance:
+                break
+        residual[p] = change
+        for k in range(count[p]):
+            u = _velocity(J[p, k], offset[p, k], v[p])
+            contact_velocity[p, k, 0], contact_velocity[p, k, 1], contact_velocity[p, k, 2] = u
+            mode[p, k] = _mode(u, friction[p, k], impulse[p, k])

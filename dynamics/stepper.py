@@ -1,0 +1,256 @@
+"""One Stewart-Trinkle time step, for N states at once.
+
+A single solve turns an overlap of d into a velocity of d / h. So there are two by default. The first finds the
+mean velocity of the step, and moves the pose. The second finds the final velocity, on the contacts that closed,
+with restitution in place of the gap term.
+
+A step is solved at a deviation ξ = (δq, δv, δc) from each state. The clearance c has one number for each tree,
+and is added to all its gaps.
+"""
+
+import attrs
+import numpy as np
+
+from .arrays import Floats, Ints
+from .backend import Backend
+from .coordinates import Coordinates
+from .free_motion import Drive, FreeDynamics, FreeMotion
+from .jit import inner, kernel
+from .mechanism import Mechanism
+from .rows import add_scaled, clear, inner_product
+from .site_jacobians import SiteRows, moving_bodies, site_rows
+from .sites import LOOP, Records, SiteFinder, Sites
+from .solver import BILATERAL, ContactProblem, ContactSolution, solve
+
+# Slower impacts, in m/s, do not bounce: bodies have to come to rest.
+BOUNCE_THRESHOLD = 0.2
+
+_SURFACE = np.dtype([("friction", float), ("restitution", float), ("trees", np.int64, 2)])
+
+
+@attrs.frozen(eq=False)
+class Solve:
+    """One contact problem, its solution, and how it depends on the deviation."""
+
+    rows: SiteRows
+    problem: ContactProblem
+    solution: ContactSolution
+    offset_gradient: Floats  # (N, K, n), of each normal row's offset
+    approach: Floats  # (N, K), the speed at which each gap was closing
+    lead: float  # the seconds of free acceleration in `problem.free_velocity`
+
+
+@attrs.frozen(eq=False)
+class SolvedStep:
+    """`pose` gives the velocity that moves the pose, and `velocity` the final one. They may be one solve."""
+
+    free: FreeMotion
+    deviation: Floats  # (N, n)
+    duration: float
+    pose: Solve
+    velocity: Solve
+
+
+class Stepper:
+    """Solves time steps of a mechanism. `restitution` has a value for each pair."""
+
+    def __init__(
+        self,
+        mechanism: Mechanism,
+        backend: Backend,
+        restitution: Floats | float = 0.0,
+        *,
+        solves: int = 2,
+        tolerance: float = 1e-10,
+        sweeps: int = 2000,
+    ) -> None:
+        self.mechanism = mechanism
+        self.coordinates = Coordinates(mechanism)
+        self.finder = SiteFinder(mechanism, backend)
+        self.moving = moving_bodies(mechanism)
+        self.levers = levers(mechanism)
+        self._dynamics = FreeDynamics(mechanism, backend)
+        self._solves, self._tolerance, self._sweeps = solves, tolerance, sweeps
+        trees = np.array([mechanism.bodies[collider.body].tree for collider in mechanism.colliders], np.int64)
+        self._surfaces = np.empty(len(mechanism.pairs), _SURFACE)
+        self._surfaces["friction"], self._surfaces["restitution"] = mechanism.friction, restitution
+        self._surfaces["trees"] = trees[mechanism.pairs]
+
+    def advance(self, q: Floats, v: Floats, drive: Drive) -> tuple[Floats, Floats, SolvedStep]:
+        """The next estimated coordinates of (N, nq) and (N, nv) states."""
+        exact = np.zeros((len(q), self.mechanism.tree_count))
+        step = self.solve(q, v, exact, drive, np.hstack([0 * v, 0 * v, exact]), np.zeros(len(q)))
+        moved = self.coordinates.plus(q, drive.duration * step.pose.solution.velocity)
+        return moved, step.velocity.solution.velocity, step
+
+    def solve(
+        self,
+        q: Floats,
+        v: Floats,
+        clearance: Floats,
+        drive: Drive,
+        deviation: Floats,
+        margin: Floats,
+        typical: int = 0,
+    ) -> SolvedStep:
+        """Solve at each state's `deviation`, with the contacts within `margin` (N,) of the step's travel."""
+        h, nv = drive.duration, v.shape[1]
+        free = self._dynamics.evaluate(q, v, drive, typical)
+        reach = np.empty(len(q))
+        _reach(free.v, free.acceleration, self.levers, h, margin, reach)
+        sites = self.finder.find(free.q, free.kinematics, reach)
+        everything = np.ones(sites.records.shape, np.int64)
+        if self._solves == 1:
+            only = self._solve(free, self._rows(sites, everything, free, free.v, 0.0), clearance, deviation, h, h, None)
+            return SolvedStep(free, deviation, h, only, only)
+        pose = self._solve(free, self._rows(sites, everything, free, free.v, h / 2), clearance, deviation, h, h / 2, None)
+        mean_v = pose.solution.velocity
+        if len(drive.v):
+            mean_v = np.concatenate([mean_v, free.v[:, nv:]], axis=1)
+        closed = self._rows(pose.rows.sites, pose.solution.mode, free, mean_v, h / 2)
+        return SolvedStep(free, deviation, h, pose, self._solve(free, closed, clearance, deviation, h, h, pose))
+
+    def _rows(self, sites: Sites, wanted: Ints, free: FreeMotion, v: Floats, ahead: float) -> SiteRows:
+        return site_rows(sites, wanted, free.kinematics.jacobian, self.moving, v, ahead, self.coordinates.nv)
+
+    def _solve(
+        self,
+        free: FreeMotion,
+        rows: SiteRows,
+        clearance: Floats,
+        deviation: Floats,
+        h: float,
+        lead: float,
+        first: Solve | None,
+    ) -> Solve:
+        sites, (N, K) = rows.sites, rows.origin.shape
+        velocity, friction, approach = np.empty(free.acceleration.shape), np.empty((N, K)), np.empty((N, K))
+        offset, gradient = rows.surface.copy(), np.empty((N, K, deviation.shape[1]))
+        _free_velocity(free.v, free.acceleration, free.gradient, deviation, lead, velocity)
+        _normal_offsets(
+            sites.records,
+            sites.count,
+            rows.jacobian,
+            self._surfaces,
+            free.v,
+            free.acceleration,
+            np.ascontiguousarray(clearance),
+            deviation,
+            h,
+            first is None,
+            lead == h,
+            offset,
+            gradient,
+            friction,
+            approach,
+        )
+        problem = ContactProblem(free.inverse_mass, velocity, rows.jacobian, offset, friction, sites.count)
+        guess = None
+        if first is not None:
+            guess = np.empty((N, K, 3))
+            _warm_start(first.solution.impulse, rows.origin, sites.count, guess)
+        return Solve(rows, problem, solve(problem, self._tolerance, self._sweeps, guess), gradient, approach, lead)
+
+
+def levers(mechanism: Mechanism) -> Floats:
+    """For each velocity, about how far a unit of it moves the farthest point that it carries, in metres."""
+    extents = [body.radius for body in mechanism.bodies]
+    found = np.ones(mechanism.nv)
+    for index in range(len(extents) - 1, 0, -1):
+        body = mechanism.bodies[index]
+        joint = body.joint
+        if extents[index] == 0.0:
+            gyration = np.sqrt(np.trace(body.inertia) / body.mass) if body.mass > 0 else 0.0
+            extents[index] = float(np.linalg.norm(body.p_BC) + gyration)
+        extent = extents[index] + float(np.linalg.norm(joint.X_BM[:3, 3]))
+        turning = {"free": slice(3), "planar": slice(2, 3), "prismatic": slice(0)}.get(joint.kind, slice(None))
+        found[joint.v][turning] = extent or 1.0
+        extents[joint.parent] = max(extents[joint.parent], extent + float(np.linalg.norm(joint.X_PF[:3, 3])))
+    return found
+
+
+@kernel
+def _reach(v: Floats, acceleration: Floats, levers: Floats, h: float, margin: Floats, reach: Floats) -> None:
+    for p in range(len(v)):
+        speed = 0.0
+        for j in range(v.shape[1]):
+            gained = h * abs(acceleration[p, j]) if j < acceleration.shape[1] else 0.0
+            speed += (levers[j] * (abs(v[p, j]) + gained)) ** 2
+        # An impact at one corner can send another down faster than any point moved before.
+        reach[p] = margin[p] + 2.0 * h * speed**0.5 + 1e-4
+
+
+@kernel
+def _free_velocity(v: Floats, acceleration: Floats, gradient: Floats, deviation: Floats, lead: float, out: Floats) -> None:
+    nv = out.shape[1]
+    for p in range(len(out)):
+        for i in range(nv):
+            gained = acceleration[p, i] + inner_product(gradient[i], deviation[p])
+            out[p, i] = v[p, i] + deviation[p, nv + i] + lead * gained
+
+
+@inner
+def _add_gap_term(gap: float, normal: Floats, trees: Ints, clearance: Floats, h: float, gradient: Floats) -> float:
+    """Ψ / h and its gradient."""
+    add_scaled(gradient, 1.0 / h, normal)
+    for tree in trees:
+        if tree >= 0:
+            gap += clearance[tree]
+            gradient[2 * len(normal) + tree] += 1.0 / h
+    return gap / h
+
+
+@kernel
+def _normal_offsets(
+    records: Records,
+    count: Ints,
+    jacobian: Floats,
+    surfaces: Records,
+    v: Floats,
+    acceleration: Floats,
+    clearance: Floats,
+    deviation: Floats,
+    h: float,
+    closes_gaps: bool,
+    bounces: bool,
+    offset: Floats,
+    gradient: Floats,
+    friction: Floats,
+    approach: Floats,
+) -> None:
+    nv = acceleration.shape[1]
+    for p in range(len(count)):
+        for k in range(count[p]):
+            site, normal, slope = records[p, k], jacobian[p, k, 0], gradient[p, k]
+            clear(slope)
+            opening = offset[p, k, 0] + inner_product(normal, v[p]) + inner_product(normal, deviation[p][nv:])
+            approach[p, k] = -opening
+            restitution, gap_term = 0.0, 0.0
+            if site.pair >= 0:
+                surface = surfaces[site.pair]
+                friction[p, k], restitution = surface.friction, surface.restitution
+                if closes_gaps:
+                    gap_term = _add_gap_term(site.gap, normal, surface.trees, clearance[p], h, slope)
+            else:
+                friction[p, k] = BILATERAL if site.pair == LOOP else 0.0
+                if closes_gaps:
+                    gap_term = site.gap / h
+                    add_scaled(slope, 1.0 / h, normal)
+            gap_term += inner_product(slope, deviation[p])
+            if bounces and restitution > 0.0 and opening < -BOUNCE_THRESHOLD:
+                bounce = restitution * (opening + 0.5 * h * inner_product(normal, acceleration[p]))
+                # A single solve bounces a contact that would close within the step, and forgets its gap.
+                if not closes_gaps or (gap_term + opening < 0.0 and bounce < gap_term):
+                    clear(slope)
+                    add_scaled(slope[nv:], restitution, normal)
+                    gap_term = bounce
+            offset[p, k, 0] += gap_term
+
+
+@kernel
+def _warm_start(impulse: Floats, origin: Ints, count: Ints, guess: Floats) -> None:
+    """In lasting contact, the first solve gave half of the step's impulse."""
+    for p in range(len(count)):
+        for k in range(count[p]):
+            for d in range(3):
+                guess[p, k, d] = 2.0 * impulse[p, origin[p, k], d]
