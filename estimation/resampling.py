@@ -31,7 +31,8 @@ def systematic(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
     """`count` sorted indices, each as often as its weight says, give or take one."""
     edges = weights.cumsum()
     marks = (np.arange(count) + rng.random()) * (edges[-1] / count)
-    return np.minimum(edges.searchsorted(marks, side="right"), len(weights) - 1)
+    # Rounding can put the last mark on the last edge: it belongs to the last particle that has weight.
+    return np.minimum(edges.searchsorted(marks, side="right"), edges.searchsorted(edges[-1]))
 
 
 def normalised(log_weights: Floats) -> tuple[Floats, float]:
