@@ -58,7 +58,14 @@ def linearise(stepper: Stepper, step: SolvedStep) -> LinearStep:
     if step.velocity is not step.pose:
         final = _velocity_map(stepper, step, step.velocity, model)
     _assemble(
-        step.free.v, mean, final, stepper.coordinates.rotations, step.duration, model.coast, model.matrix, model.offset
+        step.free.v,
+        mean,
+        final,
+        stepper.coordinates.rotations,
+        step.duration,
+        model.coast,
+        model.matrix,
+        model.offset,
     )
     return model
 
@@ -124,7 +131,14 @@ def _heading(mode: int, u: Floats, p: Floats) -> tuple[float, float]:
 
 @inner
 def _add_lever_terms(
-    site: Site, heading: tuple[float, float], p: Floats, J: Floats, b_moves: int, v: Floats, E: Floats, stiffness: Floats
+    site: Site,
+    heading: tuple[float, float],
+    p: Floats,
+    J: Floats,
+    b_moves: int,
+    v: Floats,
+    E: Floats,
+    stiffness: Floats,
 ) -> None:
     """A change of pose moves the contact on both bodies: that changes its velocity, and its impulse's torque."""
     normal, anchor = triple(site.normal), triple(site.anchor)
@@ -137,7 +151,10 @@ def _add_lever_terms(
     spin_b, slip = zero, zero
     if b_moves:
         spin_b, velocity_b = twist(J[site.b], v)
-        slip = subtract(add(velocity_a, cross(spin_a, triple(site.arm_a))), add(velocity_b, cross(spin_b, triple(site.arm_b))))
+        slip = subtract(
+            add(velocity_a, cross(spin_a, triple(site.arm_a))),
+            add(velocity_b, cross(spin_b, triple(site.arm_b))),
+        )
     for j in range(len(stiffness)):
         turn_a, move_a = column(J[site.a], j)
         if not b_moves and dot(turn_a, turn_a) == 0.0:
@@ -152,7 +169,9 @@ def _add_lever_terms(
             torque_b = add(cross(shift_b, impulse), cross(triple(site.arm_b), push))
             for i in range(len(stiffness)):
                 axis_b, line_b = column(J[site.b], i)
-                stiffness[j, i] += dot(subtract(column(J[site.a], i)[1], line_b), push) - dot(axis_b, torque_b)
+                stiffness[j, i] += dot(subtract(column(J[site.a], i)[1], line_b), push) - dot(
+                    axis_b, torque_b
+                )
         for i in range(len(stiffness)):
             stiffness[j, i] += dot(column(J[site.a], i)[0], torque_a)
         E[0, j] += dot(normal, change)
@@ -242,7 +261,9 @@ def _add_response(G: Floats, X: Floats, E: Floats) -> None:
 
 
 @inner
-def _require(function: Floats, factor: float, constant: float, deviation: Floats, rows: Floats, bounds: Floats, k: int) -> int:
+def _require(
+    function: Floats, factor: float, constant: float, deviation: Floats, rows: Floats, bounds: Floats, k: int
+) -> int:
     """Add the row factor · function + constant ≥ 0 as row k, and return how many rows there now are.
 
     The solve is inexact, and redundant impulses are not unique. So a row can be wrong about the very
@@ -353,7 +374,9 @@ def _linearise(
             closed, heading = True, _heading(mode[p, k], u[p, k], impulse[p, k])
             facts[k, 3], facts[k, 4] = heading
             if site.pair >= 0 and tune[0 if with_friction else 1] > 0.0:
-                _add_lever_terms(site, heading, impulse[p, k], body_jacobian[p], moving[site.b], whole, E[k], stiffness)
+                _add_lever_terms(
+                    site, heading, impulse[p, k], body_jacobian[p], moving[site.b], whole, E[k], stiffness
+                )
             _close(
                 mode[p, k], friction[p, k], J[p, k], response[p, k], impulse[p, k], u[p, k], G[k], E[k], facts[k],
                 system, X, scratch[1],
@@ -381,8 +404,12 @@ def _transport(turn: Vector, matrix: Floats, offset: Floats, r: int) -> None:
         a, b = (1.0 - math.cos(angle)) / squared, (angle - math.sin(angle)) / (squared * angle)
     for j in range(len(offset) + 1):
         last = j == len(offset)
-        change = (offset[r], offset[r + 1], offset[r + 2]) if last else (matrix[r, j], matrix[r + 1, j], matrix[r + 2, j])
-        own = (float(j == r), float(j == r + 1), float(j == r + 2))
+        change = (
+            (offset[r], offset[r + 1], offset[r + 2])
+            if last
+            else (matrix[r, j], matrix[r + 1, j], matrix[r + 2, j])
+        )
+        own = (1.0 * (j == r), 1.0 * (j == r + 1), 1.0 * (j == r + 2))
         # exp(turn) = I + J [turn]×, where J is the left Jacobian of SO(3).
         change = add(change, cross(turn, own))
         once = cross(turn, change)
@@ -395,7 +422,14 @@ def _transport(turn: Vector, matrix: Floats, offset: Floats, r: int) -> None:
 
 @kernel
 def _assemble(
-    v: Floats, mean: Floats, final: Floats, rotations: Ints, h: float, coast: Floats, matrix: Floats, offset: Floats
+    v: Floats,
+    mean: Floats,
+    final: Floats,
+    rotations: Ints,
+    h: float,
+    coast: Floats,
+    matrix: Floats,
+    offset: Floats,
 ) -> None:
     nv, n = mean.shape[1], coast.shape[1]
     for p in range(len(v)):

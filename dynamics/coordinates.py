@@ -15,7 +15,9 @@ class Coordinates:
         self.nq = (mechanism.nq if driven else mechanism.estimated_nq) - first_q
         self.nv = (mechanism.nv if driven else mechanism.estimated_nv) - first_v
         joints = [body.joint for body in mechanism.bodies if body.joint.driven == driven]
-        turning = sorted((j.q.start - first_q, j.v.start - first_v) for j in joints if j.kind in ("free", "ball"))
+        turning = sorted(
+            (j.q.start - first_q, j.v.start - first_v) for j in joints if j.kind in ("free", "ball")
+        )
         # Where each quaternion starts in q, and its rotation vector in v.
         self.quaternions = np.array([q for q, _ in turning], dtype=np.int64)
         self.rotations = np.array([v for _, v in turning], dtype=np.int64)

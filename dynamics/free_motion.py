@@ -121,7 +121,9 @@ class FreeDynamics:
     def _is_uniform(self) -> bool:
         """Whether the acceleration is the same in all states, as for a cube, so that it needs no gradient."""
         mechanism = self._mechanism
-        if mechanism.force_elements or any(b.tree >= 0 and _hangs_on_mover(mechanism, b.joint.parent) for b in mechanism.bodies):
+        if mechanism.force_elements or any(
+            b.tree >= 0 and _hangs_on_mover(mechanism, b.joint.parent) for b in mechanism.bodies
+        ):
             return False
         steps = np.sin(np.arange(1.0, 1 + 6 * mechanism.estimated_nv) ** 2).reshape(2, 3, -1)
         q = self._coordinates.plus(np.tile(mechanism.default_q[: mechanism.estimated_nq], (3, 1)), steps[0])

@@ -64,7 +64,9 @@ def _carry_forward(site: Site, body_jacobian: Floats, b_moves: int, v: Floats, t
 
 
 @inner
-def _add_body(J: Floats, arm: Vector, normal: Vector, sign: float, v: Floats, rows: Floats, surface: Floats) -> None:
+def _add_body(
+    J: Floats, arm: Vector, normal: Vector, sign: float, v: Floats, rows: Floats, surface: Floats
+) -> None:
     first, second = tangents(normal)
     for j in range(len(v)):
         turn, move = column(J, j)
@@ -122,7 +124,9 @@ def _fill(
                 _carry_forward(site, J, moving[site.b], v[p], ahead)
                 _add_body(J[site.a], triple(site.arm_a), triple(site.normal), 1.0, v[p], rows, surface[p, k])
                 if moving[site.b]:
-                    _add_body(J[site.b], triple(site.arm_b), triple(site.normal), -1.0, v[p], rows, surface[p, k])
+                    _add_body(
+                        J[site.b], triple(site.arm_b), triple(site.normal), -1.0, v[p], rows, surface[p, k]
+                    )
             if inner_product(rows[0], rows[0]) > _IMMOVABLE**2 and not _is_repeat(records[p], jacobian[p], k):
                 k += 1
         count[p] = k

@@ -65,7 +65,9 @@ class SiteFinder:
         colliders = mechanism.colliders
         self._pairs = np.array([_pair(colliders[a], colliders[b]) for a, b in mechanism.pairs], _PAIR)
         self._limits = np.array(_limits(mechanism), _LIMIT)
-        self._loops = np.array([(*loop.bodies, *loop.points, loop.distance) for loop in mechanism.loops], _LOOP)
+        self._loops = np.array(
+            [(*loop.bodies, *loop.points, loop.distance) for loop in mechanism.loops], _LOOP
+        )
         self._others = len(self._limits) + 3 * len(self._loops)
 
     def find(self, q: Floats, kinematics: Kinematics, reach: Floats) -> Sites:
@@ -74,7 +76,9 @@ class SiteFinder:
         records = np.empty((len(q), patches.gap.shape[1] + self._others), SITE)
         count = patches.count.copy()
         poses = kinematics.rotation, kinematics.position
-        _add_contacts(records, count, patches.pair, patches.gap, patches.point, patches.normal, *poses, self._pairs)
+        _add_contacts(
+            records, count, patches.pair, patches.gap, patches.point, patches.normal, *poses, self._pairs
+        )
         if self._others:
             _add_joints(records, count, q, *poses, self._limits, self._loops)
         return Sites(records, count)
@@ -151,7 +155,13 @@ def _add_contacts(
 
 @kernel
 def _add_joints(
-    records: Records, count: Ints, q: Floats, rotation: Floats, position: Floats, limits: Records, loops: Records
+    records: Records,
+    count: Ints,
+    q: Floats,
+    rotation: Floats,
+    position: Floats,
+    limits: Records,
+    loops: Records,
 ) -> None:
     for p in range(len(count)):
         for i in range(len(limits)):
@@ -167,7 +177,7 @@ def _add_joints(
             apart = subtract(on_a, on_b)
             length = math.sqrt(dot(apart, apart))
             for axis in range(1 if loop.distance > 0.0 else 3):
-                along = (float(axis == 0), float(axis == 1), float(axis == 2))
+                along = (1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2))
                 if loop.distance > 0.0 and length > 0.0:
                     along = scale(1.0 / length, apart)
                 site = records[p, count[p]]

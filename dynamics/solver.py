@@ -1,10 +1,11 @@
 """The fast contact solver: projected Gauss-Seidel on the round friction cone.
 
-    v = free_velocity + M⁻¹ Jᵀ p,    u = J v + offset,
-    0 ≤ p_n ⊥ u_n ≥ 0,    |p_t| ≤ μ p_n,    p_t = −μ p_n u_t / |u_t| wherever u_t ≠ 0.
+v = free_velocity + M⁻¹ Jᵀ p,    u = J v + offset,
+0 ≤ p_n ⊥ u_n ≥ 0,    |p_t| ≤ μ p_n,    p_t = −μ p_n u_t / |u_t| wherever u_t ≠ 0.
 """
 
 import math
+from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -44,7 +45,12 @@ class ContactSolution:
     residual: Floats  # (N,), the largest change of a contact's velocity in the last sweep, in m/s
 
 
-def solve(problem: ContactProblem, tolerance: float, sweeps: int, guess: Floats | None = None) -> ContactSolution:
+Solver = Callable[[ContactProblem, float, int, Floats | None], ContactSolution]
+
+
+def solve(
+    problem: ContactProblem, tolerance: float, sweeps: int, guess: Floats | None = None
+) -> ContactSolution:
     """Sweep until nothing changes by more than `tolerance` m/s, from the impulses `guess`, which it takes over.
 
     Contradictory contacts, as on a body wedged between driven ones, use up the sweeps and show in `residual`.
@@ -83,7 +89,11 @@ def _prepare(inverse_mass: Floats, J: Floats, response: Floats, local: Floats) -
     for i in range(J.shape[1]):
         x = y = z = 0.0
         for j in range(J.shape[1]):
-            x, y, z = x + inverse_mass[i, j] * J[0, j], y + inverse_mass[i, j] * J[1, j], z + inverse_mass[i, j] * J[2, j]
+            x, y, z = (
+                x + inverse_mass[i, j] * J[0, j],
+                y + inverse_mass[i, j] * J[1, j],
+                z + inverse_mass[i, j] * J[2, j],
+            )
         response[0, i], response[1, i], response[2, i] = x, y, z
     normal = a = b = c = first = second = 0.0
     for j in range(J.shape[1]):
@@ -95,7 +105,12 @@ def _prepare(inverse_mass: Floats, J: Floats, response: Floats, local: Floats) -
     a, c = a + soft, c + soft
     scale = 1.0 / (a * c - b * b)
     local[0], local[1], local[2], local[3] = 1.0 / normal, c * scale, -b * scale, a * scale
-    local[4], local[5], local[6], local[7] = 2.0 / (a + c + math.sqrt((a - c) ** 2 + 4 * b * b)), first, second, normal
+    local[4], local[5], local[6], local[7] = (
+        2.0 / (a + c + math.sqrt((a - c) ** 2 + 4 * b * b)),
+        first,
+        second,
+        normal,
+    )
 
 
 @inner
@@ -107,7 +122,9 @@ def _velocity(J: Floats, offset: Floats, v: Floats) -> tuple[float, float, float
 
 
 @inner
-def _relax(u: tuple[float, float, float], mu: float, local: Floats, response: Floats, p: Floats, v: Floats) -> float:
+def _relax(
+    u: tuple[float, float, float], mu: float, local: Floats, response: Floats, p: Floats, v: Floats
+) -> float:
     """Solve one contact with the others held. Returns the size of the change, in m/s."""
     normal = p[0] - local[0] * u[0]
     if mu != BILATERAL:
@@ -169,7 +186,9 @@ def _solve(
             for k in range(count[p]):
                 u = _velocity(J[p, k], offset[p, k], v[p])
                 if u[0] < 0.0 or impulse[p, k, 0] != 0.0 or friction[p, k] == BILATERAL:
-                    change = max(change, _relax(u, friction[p, k], local[k], response[p, k], impulse[p, k], v[p]))
+                    change = max(
+                        change, _relax(u, friction[p, k], local[k], response[p, k], impulse[p, k], v[p])
+                    )
             if change <= tolerance:
                 break
         residual[p] = change

@@ -20,7 +20,7 @@ from .mechanism import Mechanism
 from .rows import add_scaled, clear, inner_product
 from .site_jacobians import SiteRows, moving_bodies, site_rows
 from .sites import LOOP, Records, SiteFinder, Sites
-from .solver import BILATERAL, ContactProblem, ContactSolution, solve
+from .solver import BILATERAL, ContactProblem, ContactSolution, Solver, solve
 
 # Slower impacts, in m/s, do not bounce: bodies have to come to rest.
 BOUNCE_THRESHOLD = 0.2
@@ -63,6 +63,7 @@ class Stepper:
         solves: int = 2,
         tolerance: float = 1e-10,
         sweeps: int = 2000,
+        solver: Solver = solve,
     ) -> None:
         self.mechanism = mechanism
         self.coordinates = Coordinates(mechanism)
@@ -70,7 +71,7 @@ class Stepper:
         self.moving = moving_bodies(mechanism)
         self.levers = levers(mechanism)
         self._dynamics = FreeDynamics(mechanism, backend)
-        self._solves, self._tolerance, self._sweeps = solves, tolerance, sweeps
+        self._solves, self._tolerance, self._sweeps, self._solver = solves, tolerance, sweeps, solver
         trees = np.array([mechanism.bodies[collider.body].tree for collider in mechanism.colliders], np.int64)
         self._surfaces = np.empty(len(mechanism.pairs), _SURFACE)
         self._surfaces["friction"], self._surfaces["restitution"] = mechanism.friction, restitution
@@ -101,14 +102,20 @@ class Stepper:
         sites = self.finder.find(free.q, free.kinematics, reach)
         everything = np.ones(sites.records.shape, np.int64)
         if self._solves == 1:
-            only = self._solve(free, self._rows(sites, everything, free, free.v, 0.0), clearance, deviation, h, h, None)
+            only = self._solve(
+                free, self._rows(sites, everything, free, free.v, 0.0), clearance, deviation, h, h, None
+            )
             return SolvedStep(free, deviation, h, only, only)
-        pose = self._solve(free, self._rows(sites, everything, free, free.v, h / 2), clearance, deviation, h, h / 2, None)
+        pose = self._solve(
+            free, self._rows(sites, everything, free, free.v, h / 2), clearance, deviation, h, h / 2, None
+        )
         mean_v = pose.solution.velocity
         if len(drive.v):
             mean_v = np.concatenate([mean_v, free.v[:, nv:]], axis=1)
         closed = self._rows(pose.rows.sites, pose.solution.mode, free, mean_v, h / 2)
-        return SolvedStep(free, deviation, h, pose, self._solve(free, closed, clearance, deviation, h, h, pose))
+        return SolvedStep(
+            free, deviation, h, pose, self._solve(free, closed, clearance, deviation, h, h, pose)
+        )
 
     def _rows(self, sites: Sites, wanted: Ints, free: FreeMotion, v: Floats, ahead: float) -> SiteRows:
         return site_rows(sites, wanted, free.kinematics.jacobian, self.moving, v, ahead, self.coordinates.nv)
@@ -149,7 +156,14 @@ class Stepper:
         if first is not None:
             guess = np.empty((N, K, 3))
             _warm_start(first.solution.impulse, rows.origin, sites.count, guess)
-        return Solve(rows, problem, solve(problem, self._tolerance, self._sweeps, guess), gradient, approach, lead)
+        return Solve(
+            rows,
+            problem,
+            self._solver(problem, self._tolerance, self._sweeps, guess),
+            gradient,
+            approach,
+            lead,
+        )
 
 
 def levers(mechanism: Mechanism) -> Floats:
@@ -163,7 +177,9 @@ def levers(mechanism: Mechanism) -> Floats:
             gyration = np.sqrt(np.trace(body.inertia) / body.mass) if body.mass > 0 else 0.0
             extents[index] = float(np.linalg.norm(body.p_BC) + gyration)
         extent = extents[index] + float(np.linalg.norm(joint.X_BM[:3, 3]))
-        turning = {"free": slice(3), "planar": slice(2, 3), "prismatic": slice(0)}.get(joint.kind, slice(None))
+        turning = {"free": slice(3), "planar": slice(2, 3), "prismatic": slice(0)}.get(
+            joint.kind, slice(None)
+        )
         found[joint.v][turning] = extent or 1.0
         extents[joint.parent] = max(extents[joint.parent], extent + float(np.linalg.norm(joint.X_PF[:3, 3])))
     return found
@@ -181,7 +197,9 @@ def _reach(v: Floats, acceleration: Floats, levers: Floats, h: float, margin: Fl
 
 
 @kernel
-def _free_velocity(v: Floats, acceleration: Floats, gradient: Floats, deviation: Floats, lead: float, out: Floats) -> None:
+def _free_velocity(
+    v: Floats, acceleration: Floats, gradient: Floats, deviation: Floats, lead: float, out: Floats
+) -> None:
     nv = out.shape[1]
     for p in range(len(out)):
         for i in range(nv):
@@ -190,7 +208,9 @@ def _free_velocity(v: Floats, acceleration: Floats, gradient: Floats, deviation:
 
 
 @inner
-def _add_gap_term(gap: float, normal: Floats, trees: Ints, clearance: Floats, h: float, gradient: Floats) -> float:
+def _add_gap_term(
+    gap: float, normal: Floats, trees: Ints, clearance: Floats, h: float, gradient: Floats
+) -> float:
     """Ψ / h and its gradient."""
     add_scaled(gradient, 1.0 / h, normal)
     for tree in trees:

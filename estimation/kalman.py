@@ -12,6 +12,8 @@ from .kernels import Flags, Floats, Ints, dot, inner, kernel, subtract_outer
 from .model import Observation
 
 _LOG_TWO_PI = math.log(2 * math.pi)
+# A particle that is unsure enough fits every reading worse than the floor, and must still listen.
+_PLAUSIBLE = 4.0**2
 
 
 @attrs.frozen(eq=False)
@@ -64,8 +66,9 @@ class FilterpyKalman:
                 surprise = kf.y @ kf.SI @ kf.y
                 fit = -0.5 * (surprise + np.linalg.slogdet(kf.S)[1] + len(R) * _LOG_TWO_PI)
                 result.log_likelihood[p] += np.logaddexp(fit, floor)
-                result.surprise[p, b], result.rejected[p, b] = surprise, fit < floor
-                if not fit < floor:
+                result.surprise[p, b] = surprise
+                result.rejected[p, b] = fit < floor and surprise > _PLAUSIBLE
+                if not result.rejected[p, b]:
                     mean[p], covariance[p] = kf.x, _symmetric(kf.P)
         return result
 
@@ -181,9 +184,8 @@ def _correct(
             log_det = _whiten(mean[p], P[p], H[p][rows], residual[p][rows], variance[rows], gains, white)
             surprise[p, b] = dot(white[:size], white)
             fit = -0.5 * (surprise[p, b] + log_det + size * _LOG_TWO_PI)
-            rejected[p, b] = fit < floors[b]
-            larger = floors[b] if rejected[p, b] else fit
-            log_likelihood[p] += larger + math.log1p(math.exp(-abs(fit - floors[b])))
+            rejected[p, b] = fit < floors[b] and surprise[p, b] > _PLAUSIBLE
+            log_likelihood[p] += max(fit, floors[b]) + math.log1p(math.exp(-abs(fit - floors[b])))
             if not rejected[p, b]:
                 for r in range(size):
                     subtract_outer(P[p], gains[r])

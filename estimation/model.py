@@ -51,7 +51,8 @@ class Observation:
     """residual = matrix · δ + noise, with independent noise in each of its m rows.
 
     The rows from `blocks[b]` to `blocks[b + 1]` are right or wrong together. `floors[b]` is the log density
-    of a wrong block: it is added to the likelihood, and a particle that does no better ignores the block.
+    of a wrong block, and is added to the likelihood. A particle that does no better ignores the block, unless
+    it lies within four standard deviations.
     """
 
     matrix: Floats  # (N, m, n)
