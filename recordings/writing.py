@@ -81,10 +81,11 @@ def write_table(
             t, *values = row.tolist() if hasattr(row, "tolist") else row
             if len(row) != len(columns):
                 raise ValueError(f"a row has {len(row)} values for {len(columns)} columns")
-            file.write(_stamp(t, origin) + (template % tuple(values)).replace("nan", ""))
+            file.write(stamp_text(t, origin) + (template % tuple(values)).replace("nan", ""))
 
 
-def _stamp(t: float, origin: int | Decimal) -> str:
+def stamp_text(t: float, origin: int | Decimal) -> str:
+    """The time `t` seconds after `origin`, with all its digits."""
     text = repr(float(t)).removesuffix(".0")
     if origin or "e" in text:
         return format(_EXACT.add(Decimal(text), origin), "f")
