@@ -149,7 +149,10 @@ def _log_option(key: str, value: Any) -> Any:
         with within(key):
             return {ours: checks.text(theirs, ours) for ours, theirs in checks.flattened(value).items()}
     if key == "files":
-        return list(checks.texts(value, key))
+        patterns = checks.texts(value, key)
+        if any(set("{}*\0") & set(pattern.replace("{stem}", "")) for pattern in patterns):
+            raise checks.wrong(key, value, 'a list of files beside the log, such as ["{stem}_forces.csv"]')
+        return list(patterns)
     if key == "rate":
         if checks.number(value, key) <= 0:
             raise checks.wrong(key, value, "the rows in a second, more than 0")

@@ -25,7 +25,7 @@ _NANOSECONDS = re.compile(r"(.*?)_?(?:nanosec|nsec)s?")
 
 @attrs.frozen
 class Clock:
-    """Time is (the cell of `column` − `zero`) / `per_second`, plus any `nanoseconds`. No column counts rows."""
+    """Time is (`column` − `zero`) / `per_second`, plus any `nanoseconds`. With no column, rows count."""
 
     column: Column | None
     per_second: Decimal = Decimal(1)

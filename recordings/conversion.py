@@ -70,7 +70,7 @@ class Converter:
         return _headings(quaternions) if len(part.names) == 1 else _one_sign(quaternions)
 
     def _check_radians(self, part: Part, angles: Floats, places: Places) -> None:
-        """A joint or a heading may wind up over many turns, but it seldom starts so. Roll and pitch never do."""
+        """A joint or a heading may wind up many turns, but seldom starts so. Roll and pitch never do."""
         large = (np.abs(angles[:, :2]) > 2 * math.pi + 0.5).any(axis=1)
         doubt = 'has an angle of more than a turn. Set angle_unit in [log] to "deg" or "rad"'
         if part.rotation and large.any():
@@ -87,7 +87,7 @@ class Converter:
             raise fault(
                 self.channel.table.path,
                 f"{names.listed(column.name for column in part.columns)} have the length {lengths[row]:.4g}, "
-                "and a rotation's quaternion has 1. Correct the row, or check that these are the right columns.",
+                "and a quaternion has 1. Correct the row, or check that these are the right columns.",
                 places[row],
             )
         return quaternions / lengths[:, None]

@@ -12,7 +12,7 @@ from . import names
 from .errors import fault, quoted
 from .headers import DELIMITERS, Header, Line, cells_of, filled, head, plain_header
 from .table import Column
-from .text import Lines, split
+from .text import Lines, is_comment, split
 
 _EULER_ORDERS = {"".join(order) for order in itertools.permutations("XYZ")}
 _VICON_POSES = {"objects", "segments"}
@@ -35,7 +35,7 @@ def read_header(path: Path, encoding: str | None, labels: Collection[str], mappe
         raise fault(path, "this is neither text nor a ROS bag. Export the recording as CSV.")
     for at, (_, text) in enumerate(top[:5]):
         if _title(text).startswith("format version"):
-            return _motive(path, top[at:])
+            return _motive(path, [line for line in top[at:] if not is_comment(line[1])])
     if any(_title(text) in _VICON_SECTIONS for _, text in top[:1]) and _has_sub_frames(top):
         rest = itertools.chain(top, ((lines.number, text) for text in source if text.strip()))
         section = itertools.dropwhile(lambda line: _title(line[1]) not in _VICON_POSES, rest)

@@ -83,9 +83,9 @@ def with_companions(paths: Sequence[Path], layout: Layout) -> list[Path]:
 def partition_logs(paths: Sequence[str | os.PathLike[str]], layout: Layout) -> list[list[Path]]:
     """Sort the files of a command line into recordings.
 
-    Files are one recording if each has columns that `layout` wants and no two have the same. That is tried for
-    all of them, then for those of each folder. Any other file is a recording of its own, also one that cannot
-    be read, so that its fault stops no other. With `files` in [log], that alone says what belongs together.
+    Files are one recording if each has columns that `layout` wants and no two have the same. That is
+    tried for all of them, then for those of each folder. Any other file is a recording of its own, also one
+    that cannot be read, so that its fault stops no other. If [log] has `files`, that alone decides.
     """
     given = [Path(path) for path in paths]
     if layout.options.get("files"):

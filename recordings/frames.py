@@ -82,7 +82,7 @@ class Tree:
         if len(edge.parents) > 1:
             raise fault(
                 self._bag.path,
-                f"{quoted(edge.child or edge.topic)} is given in several frames, {names.listed(edge.parents)}. "
+                f"{quoted(edge.child or edge.topic)} is in several frames, {names.listed(edge.parents)}. "
                 "Filter the bag so that one remains.",
                 edge.topic,
             )

@@ -52,7 +52,7 @@ class Header:
 
 
 def head(lines: Lines, source: Iterable[str]) -> list[Line]:
-    """The next few hundred lines of `source` that hold something, with the numbers that `lines` gives them."""
+    """The next few hundred lines of `source` that hold something, with their numbers in `lines`."""
     kept: list[Line] = []
     size = 0
     for line in source:
@@ -127,23 +127,24 @@ def _names_line(
 
     def score(at: int, delimiter: str) -> int:
         cells = cells_of(path, (lines[at][0], lines[at][1][:2000]), delimiter)
-        known = sum(
+        return sum(
             names.is_time(cell)
             or names.is_frame(cell)
             or names.key(names.split_unit(cell)[0]) in mapped
             or bool(names.parse(0, cell, labels).field)
             for cell in cells
         )
+
+    def delimiters(at: int) -> list[str]:
+        marks = [d for d in DELIMITERS if d != BLANKS and d in lines[at][1] and score(at, d) > 1]
         # A sentence about the columns has the names too, but not one word for each cell of a row.
-        if delimiter == BLANKS and len(cells_of(path, lines[at], delimiter)) not in widths:
-            return 0
-        return known
+        return marks or ([BLANKS] if len(cells_of(path, lines[at], BLANKS)) in widths or not rows else [])
 
     rows = [text for (_, text), data in zip(lines, is_data, strict=True) if data]
     widths = {len(split(text, d)) for text in rows[-3:] for d in DELIMITERS}
     first_row = is_data.index(True) if rows else len(lines)
     words = [at for at, data in enumerate(is_data) if not data]
-    tries = [(at, d) for at in words for d in DELIMITERS if d in lines[at][1]]
+    tries = [(at, d) for at in words for d in delimiters(at)]
     # Of equal lines, one that is no comment comes first.
     best = max(tries, key=lambda pair: (score(*pair), not is_comment(lines[pair[0]][1])), default=None)
     if best is not None and score(*best) > 1:

@@ -27,8 +27,8 @@ _LARGEST_PLAIN_START = 100_000  # seconds
 class Log:
     """The rows of one recording, from `open_log`. Each pass over it reads the files anew, in flat memory.
 
-    A row is (t, values): seconds since `origin`, strictly rising, and the columns that have a value then, in SI
-    units with z up. A fault further down a file raises LogError when the pass gets there.
+    A row is (t, values): seconds since `origin`, strictly rising, and the columns that have a value then, in
+    SI units with z up. A fault further down a file raises LogError when the pass gets there.
 
     Attributes:
         paths: The files.
@@ -107,7 +107,7 @@ def _name(table: Table) -> str:
 
 
 def open_log(paths: PathLike | Sequence[PathLike], layout: Layout) -> Log:
-    """One recording, from one file or from several on one clock. Raises LogError if it does not fit `layout`."""
+    """One recording, from one file or several on one clock. Raises LogError unless it fits `layout`."""
     given = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
     if not given or not layout.columns:
         raise LogError("a recording needs at least one file, and a layout at least one column.")
@@ -150,8 +150,8 @@ def _check_mapping_used(planners: Sequence[Planner], layout: Layout) -> None:
             known = [column.owner if whole else column.name for table in tables for column in table.columns]
             raise fault(
                 tables[0].path,
-                f"there is no {'body or joint' if whole else 'column'} {quoted(theirs)}, which the scene's [log] "
-                f"gives for {ours}. {names.suggestion(theirs, known)} Correct it there.",
+                f"there is no {'body or joint' if whole else 'column'} {quoted(theirs)}, which the scene's "
+                f"[log] gives for {ours}. {names.suggestion(theirs, known)} Correct it there.",
                 tables[0].place if len(tables) == 1 else None,
             )
 
@@ -175,8 +175,8 @@ def _check_each_file_adds(planners: Sequence[Planner]) -> None:
 def read_table(path: PathLike) -> dict[str, Floats]:
     """All of an estimate, a ground truth or a like table, by column and as it stands in the file.
 
-    "t" comes first, in seconds on the file's clock, which a float holds to 0.2 µs for Unix time. Missing values
-    are NaN. No unit or axis is converted and no row is sorted: `open_log` does that.
+    "t" comes first, in seconds on the file's clock, which a float holds to 0.2 µs for Unix time. Missing
+    values are NaN. No unit or axis is converted and no row is sorted: `open_log` does that.
     """
     path = Path(path)
     first_bytes(path)

@@ -90,12 +90,12 @@ class Matching:
             owner, field = source.column.owner, source.column.field
             if field:
                 word = _owner_key(owner) if field == "touch" else names.key(owner)
-                name = owner if owner in self._labels else spelt.get(word, word)
+                name = owner if owner in self._labels else spelt.get(word, word or owner)
                 owners.setdefault(name, {}).setdefault(field, []).append(source)
         return owners
 
     def _by_name(self) -> dict[str, Fields]:
-        """Take the owners that the scene names, then those of its names, then those with one in their path."""
+        """For each label, the owner that [log] gives, or its namesake, or one with it in its path."""
         aliased: dict[str, Fields] = {}
         for label in self._labels:
             alias = names.key(self._mapping.get(label, ""))

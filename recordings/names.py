@@ -54,6 +54,7 @@ def cleaned(cell: str) -> str:
 
 def split_unit(name: str) -> tuple[str, str]:
     """("X", "mm") for "X (mm)", "X [mm]" and "X_mm"."""
+    name = unicodedata.normalize("NFKC", name)
     found = _UNIT.search(name) if len(name) <= _LONGEST else None
     if not found or not found.start():
         return name, ""
@@ -72,7 +73,7 @@ def parse(index: int, name: str, labels: Collection[str]) -> Column:
         return Column(index, name, owner, field.lower(), unit)
     if key(bare) in labels and key(bare) not in FIELDS:
         return Column(index, name, bare, "q", unit)
-    bare = _EUROC.sub(r"\1", unicodedata.normalize("NFKC", bare))
+    bare = _EUROC.sub(r"\1", bare)
     for pattern, field in _SPELLINGS:
         if found := pattern.search(bare):
             owner = bare[: found.start()].rstrip(" ._/:-")

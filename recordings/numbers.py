@@ -70,7 +70,7 @@ class Numbers:
             return text[:-4] + text[-3:]
         if _PLAIN.fullmatch(text) or text.lstrip("+-") in ("inf", "infinity"):
             return text.replace(",", ".")
-        # A spreadsheet that expects decimal commas turns 1.234567 into 1.234.567, so that form is not trusted.
+        # A spreadsheet that expects decimal commas makes 1.234.567 of 1.234567, so that is not trusted.
         if (found := _GROUPED.fullmatch(text)) and (found[2] or found[1] != "." or self._stated == ","):
             return text.replace(found[1], "").replace(",", ".")
         raise CellError(cell, "is not a number. Write a plain number, or leave the cell empty.")

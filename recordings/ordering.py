@@ -20,7 +20,7 @@ _FEW_CLASHES = 10
 def in_order(
     rows: Iterable[tuple[float, Place, Values]], path: Path, origin: int, notes: Notes
 ) -> Iterator[Row]:
-    """Sort rows that are slightly out of order, and join those of one time. Holds a second's worth of rows."""
+    """Sort rows that are slightly out of order, and join those of one time. Holds a second of rows."""
     pending: dict[float, Values] = {}
     times: list[float] = []
     first, latest, horizon = math.nan, -math.inf, -math.inf
@@ -66,7 +66,7 @@ def merged(streams: Sequence[Iterator[Row]]) -> Iterator[Row]:
 
 
 class _Clashes:
-    """Rows of one time whose values differ. A few are a driver's slip, but many mean that we misread the file."""
+    """Rows of one time whose values differ. A few are a driver's slip, but many mean a misread file."""
 
     def __init__(self, path: Path, notes: Notes) -> None:
         self._path, self._notes = path, notes
@@ -92,8 +92,8 @@ class _Clashes:
         if 3 * self._count > rows:
             raise fault(
                 self._path,
-                f"this row repeats a time with other values, as do {self._count} of the first {rows}. Save the "
-                "times with more digits or, if the rows are about several bodies, give each its own columns.",
+                f"this row repeats a time with other values, as do {self._count} of the first {rows}. Save "
+                "the times with more digits, or give each body its own columns if there are several.",
                 self._first,
             )
 
@@ -111,7 +111,7 @@ def _jump(path: Path, place: Place, before: Place, size: float) -> LogError:
 def _too_long(path: Path, place: Place, first: str, t: str) -> LogError:
     return fault(
         path,
-        f"the time {t[:30]} lies more than {MAX_SPAN / 86_400:g} days after the first, {first[:30]}, which is "
-        "the limit. Correct the wrong one, or set time_unit in [log].",
+        f"the time {t[:30]} lies more than {MAX_SPAN / 86_400:g} days after the first, {first[:30]}, "
+        "which is the limit. Correct the wrong one, or set time_unit in [log].",
         place,
     )

@@ -41,7 +41,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 class Lines:
-    """One pass over a file. `number` is that of the last line given, and `ended` whether it had a line end."""
+    """One pass over a file. `number` is that of the latest line, and `ended` whether it had a line end."""
 
     def __init__(self, path: Path, encoding: str | None) -> None:
         self.path = path

@@ -130,8 +130,8 @@ class TextTable:
                     if cell.strip() != first.strip():
                         raise fault(
                             self.path,
-                            f"{quoted(column.name)} changes from {quoted(first)} to {quoted(cell)}, so the rows "
-                            "are about different things. Give each body its own columns or its own file.",
+                            f"{quoted(column.name)} changes from {quoted(first)} to {quoted(cell)}, so the "
+                            "rows are about different things. Give each body its own columns or file.",
                             line,
                         )
 

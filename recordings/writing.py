@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from decimal import Context, Decimal
 from pathlib import Path
 
-# A spreadsheet runs a cell that starts with one of these. The apostrophe is here so that the guard can be undone.
+# A spreadsheet runs a cell that starts with one of these. With the apostrophe, the guard can be undone.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _EXACT = Context(prec=400)
 
