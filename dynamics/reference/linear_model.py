@@ -56,7 +56,7 @@ def linear_model(lcp: ContactLCP, z: Floats, velocity: Floats) -> LinearModel:
     K_inverse = _inverse(K, *(unit[alpha] for unit in lcp.units()))
     A = identity - inverse_mass @ H @ K_inverse @ H.T
     B = inverse_mass @ np.hstack([identity - H @ K_inverse @ F, -H @ K_inverse])
-    u = np.concatenate([applied, lcp.offset[alpha]])
+    u: Floats = np.concatenate([applied, lcp.offset[alpha]])
 
     # z as an affine function of v_t. Its rows β are zero, which is the rest of the paper's S̃.
     slope = np.zeros((len(z), len(velocity)))
