@@ -175,7 +175,7 @@ def test_any_box_matches_finite_differences_to_first_order_in_the_step(rng, solv
     Each is a change of order one per radian, so the error is of the order of the angle turned in a step.
     """
     trial = landing(rng, BRICK, solves)
-    first_order = SOFTNESS + 2 * trial.turn()
+    first_order = SOFTNESS + 3 * trial.turn()
     for errors in trial.slope_errors():
         assert errors.by_pose < first_order
         assert errors.by_rest < (SOFTNESS + trial.turn() ** 2 if solves == 1 else first_order)

@@ -99,11 +99,11 @@ def test_the_normal_row_is_the_rate_of_the_least_gap(first, second, rng):
     v = (rng.normal(size=(probe.mechanism.nv // 6, 6)) * [1, 1, 1, 0.05, 0.05, 0.05]).ravel()
     records, jacobian, _ = probe.rows(q, v)
     k = records["gap"].argmin()
-    # At a kink, the rate lies between the two one-sided ones.
+    # At a kink, the rate lies between the two one-sided ones. Gaps are iterated to about 1e-7 m.
     low, high = sorted(
         (probe.gaps(probe.moved(q, t * v)).min() - records["gap"][k]) / t for t in (time, -time)
     )
-    assert low - 2e-4 < jacobian[k, 0] @ v < high + 2e-4
+    assert low - 1e-3 < jacobian[k, 0] @ v < high + 1e-3
 
 
 @pytest.mark.parametrize("driven", [False, True])
