@@ -194,7 +194,7 @@ def place_bodies(
             else:
                 _place_jointed(b, links[b], facts[b], q[n], rotation[n], position[n], jacobian[n])
             total += rotation[n, b, 0, 0] + position[n, b, 0] + position[n, b, 1] + position[n, b, 2]
-    return math.isfinite(total)
+    return abs(total) < math.inf
 
 
 @kernel
@@ -227,4 +227,4 @@ def sum_dynamics(
         for i in range(len(rotor_inertia)):
             mass[n, i, i] += rotor_inertia[i]
             total += v[n, i] + force[n, i]
-    return math.isfinite(total)
+    return abs(total) < math.inf

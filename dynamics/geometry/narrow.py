@@ -47,7 +47,8 @@ def find_between_solids(
             preference = _SUPPLIED_PREFERENCE
             if distance >= reach[i]:
                 continue
-            if math.isfinite(distance + dot(point, normal)) and dot(normal, normal) > 0.0:
+            # Not math.isfinite: numba tests x − x, which reassociation folds to zero.
+            if abs(distance + dot(point, normal)) < math.inf and dot(normal, normal) > 0.0:
                 normal = unit(normal)
             else:
                 preference = FACE_PREFERENCE
