@@ -12,7 +12,7 @@ from .table import Column, Table
 
 # Vectors whose x, y and z are not those of a body.
 _QUANTITY = re.compile(
-    r"(^|_)(v|w|a|b|vel|velocity|speed|acc|accel|acceleration|gyro?|mag|omega|twist|linear|angular|euler|rpy"
+    r"(^|_)(v|w|vel|velocity|speed|acc|accel|acceleration|gyro?|mag|omega|twist|linear|angular|euler|rpy"
     r"|rotvec|rvec|gravity|std|sigma|var|cov|err|error|size|scale|goal|target|cmd|desired)(_|$)"
 )
 
@@ -174,7 +174,10 @@ class Matching:
         return [
             owner
             for owner, fields in self._owners.items()
-            if owner and "x" in fields and _is_offered(fields) and not _QUANTITY.search(owner)
+            if owner and "x" in fields and _is_offered(fields)
+            if not _QUANTITY.search(owner)
+            or fields.keys() & {"qw", "theta"}
+            or fields["x"][0].column.rotation
         ]
 
     def _only(self, label: str, owners: Sequence[str]) -> str:

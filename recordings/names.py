@@ -65,9 +65,9 @@ def parse(index: int, name: str, labels: Collection[str]) -> Column:
     """The column called `name`. `labels` are the keys of the scene's bodies and joints."""
     if len(name) > _LONGEST:
         return Column(index, name)
-    if key(name) in labels and key(name) not in FIELDS:
-        return Column(index, name, name, "q")
     bare, unit = split_unit(name)
+    if key(name) in labels and key(bare) not in labels:  # The "_m" of a joint called slide_m is no unit.
+        bare, unit = name, ""
     owner, _, field = bare.rpartition(".")
     if key(owner) in labels and field.lower() in FIELDS:
         return Column(index, name, owner, field.lower(), unit)

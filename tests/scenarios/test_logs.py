@@ -1,9 +1,10 @@
 import pytest
 
+from contactfilter.models.errors import SceneError
 from contactfilter.models.scene import Scene
 from contactfilter.scenarios.logs import layout_of, open_scene_log
 
-from scene_files import write_bench
+from scene_files import CUBE_SCENE, write_bench, write_cube
 
 SCENE = """\
 models = ["parts/bench.urdf"]
@@ -27,3 +28,17 @@ def test_only_sliding_joints_are_read_as_lengths(tmp_path, driven, extra, slide)
     assert list(open_scene_log(scene, tmp_path / "log.csv")) == [
         (0, {"hinge.q": 0.5, slide: 0.25, "cube.fz": 2})
     ]
+
+
+def test_the_files_beside_a_log_give_its_inputs(tmp_path):
+    scene = Scene.load(write_cube(tmp_path, CUBE_SCENE + '\n[log]\nfiles = "{stem}_push.csv"\n'))
+    (tmp_path / "a.txt").write_text("0.5 1 2 3 0 0 0 1\n")
+    (tmp_path / "a_push.csv").write_text("t,fx\n0.5,4\n")
+    ((t, values),) = open_scene_log(scene, tmp_path / "a.txt")
+    assert (t, values["cube.z"], values["cube.qw"], values["cube.fx"]) == (0.5, 3, 1, 4)
+
+
+@pytest.mark.parametrize("pattern", ["{name}.csv", "*.csv"])
+def test_a_pattern_that_files_does_not_know_is_refused(tmp_path, pattern):
+    with pytest.raises(SceneError, match=r"line \d+: files is .*\{stem\}_forces.csv"):
+        Scene.load(write_cube(tmp_path, CUBE_SCENE + f'\n[log]\nfiles = ["{pattern}"]\n'))
