@@ -69,6 +69,7 @@ class SiteFinder:
             [(*loop.bodies, *loop.points, loop.distance) for loop in mechanism.loops], _LOOP
         )
         self._others = len(self._limits) + 3 * len(self._loops)
+        self.has_joint_sites = self._others > 0
 
     def find(self, q: Floats, kinematics: Kinematics, reach: Floats) -> Sites:
         """The contacts with a gap below `reach` (N,), and all limits and loops."""

@@ -75,7 +75,7 @@ class Stepper:
         trees = np.array([mechanism.bodies[collider.body].tree for collider in mechanism.colliders], np.int64)
         self._surfaces = np.empty(len(mechanism.pairs), _SURFACE)
         self._surfaces["friction"], self._surfaces["restitution"] = mechanism.friction, restitution
-        self._surfaces["trees"] = trees[mechanism.pairs]
+        self._surfaces["trees"] = self.pair_trees = trees[mechanism.pairs]
 
     def advance(self, q: Floats, v: Floats, drive: Drive) -> tuple[Floats, Floats, SolvedStep]:
         """The next estimated coordinates of (N, nq) and (N, nv) states."""

@@ -44,6 +44,7 @@ class Transition:
     disturbance: Floats | None = None  # (N, n) variances
     drift: Floats | None = None  # (N, n) variances
     constraints: Constraints | None = None
+    log_ratio: Floats | None = None  # (N,), log(prior / proposal) of modes that were not drawn from the prior
 
 
 @attrs.frozen(eq=False)

@@ -16,6 +16,7 @@ from .projector import NoProjector, Projection, Projector
 from .resampling import Resampler, SystematicResampler, normalised
 
 _RELINEARISATIONS = 12
+_NO_WEIGHT = -1000.0  # Its exponential is zero, yet differences of such logs stay finite.
 
 
 @attrs.frozen(eq=False)
@@ -100,7 +101,10 @@ class RBPF:
         prior = Gaussians(given.mean, widened(given.covariance, transition.drift))
         moved = self.kalman.predict(prior, transition.matrix, transition.noise)
         points = self.manifold.plus(transition.points, moved.mean + transition.offset)
-        return Belief(points, moved.covariance, transition.modes, belief.log_weights, belief.log_evidence)
+        log_weights, evidence = belief.log_weights, 0.0
+        if transition.log_ratio is not None:
+            log_weights, evidence = normalised(log_weights + transition.log_ratio)
+        return Belief(points, moved.covariance, transition.modes, log_weights, belief.log_evidence + evidence)
 
     def _weigh(self, belief: Belief, correction: Correction, observation: Observation) -> Belief:
         gained = correction.log_likelihood + observation.log_likelihood
@@ -124,8 +128,8 @@ def _without_violators(belief: Belief, constraints: Constraints) -> tuple[Belief
     rows = np.arange(constraints.bounds.shape[1])
     unmet = np.where(rows < constraints.equalities[:, None], constraints.bounds != 0, constraints.bounds > 0)
     violating = (unmet & (rows < constraints.count[:, None])).any(axis=1)
-    log_weights = np.where(violating, -np.inf, belief.log_weights)
-    if log_weights.max() == -np.inf:
+    if violating.all():
         return belief, False
+    log_weights = np.where(violating, belief.log_weights.min() + _NO_WEIGHT, belief.log_weights)
     kept = belief.take(np.where(violating, log_weights.argmax(), np.arange(len(belief))))
     return attrs.evolve(kept, log_weights=normalised(log_weights)[0]), True

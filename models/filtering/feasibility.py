@@ -1,0 +1,98 @@
+"""The constraints on a corrected state: the paper's S and R."""
+
+import numpy as np
+
+from ...dynamics.arrays import Floats
+from ...dynamics.backend import Backend
+from ...dynamics.free_motion import with_driven
+from ...dynamics.site_jacobians import site_rows
+from ...dynamics.sites import LIMIT, LOOP
+from ...dynamics.solver import OPEN, STICKING
+from ...dynamics.stepper import SolvedStep, Stepper
+from ...estimation import Constraints
+from .layout import Layout
+
+# A projection aims this far inside the tolerance, so that curved surfaces rarely need a second one.
+_AIM = 0.9
+_ROUNDING = 1e-9
+
+
+class Feasibility:
+    """No overlap, joint limit or loop is violated by more than `tolerance` metres."""
+
+    def __init__(self, layout: Layout, stepper: Stepper, backend: Backend, tolerance: float) -> None:
+        self._layout, self._stepper, self._backend = layout, stepper, backend
+        self._tolerance = tolerance
+
+    def violated(self, points: Floats, driven: Floats) -> Constraints | None:
+        """R, for the particles that do not meet it, or None if all do."""
+        layout, finder, N = self._layout, self._stepper.finder, len(points)
+        q = with_driven(points[:, : layout.nq], driven)
+        kinematics = self._backend.kinematics(q)
+        allowed = np.full(N, -self._tolerance - _ROUNDING)
+        if finder.has_joint_sites:
+            sites = finder.find(q, kinematics, allowed)
+            used = np.arange(sites.records.shape[1]) < sites.count[:, None]
+            worst = self._gaps(sites.records, used).min(axis=1, initial=0.0)
+        else:
+            patches = self._backend.contacts(q, kinematics, allowed)
+            if not patches.count.any():
+                return None
+            used = np.arange(patches.gap.shape[1]) < patches.count[:, None]
+            worst = patches.gap.min(axis=1, initial=0.0, where=used)
+        violating = worst < allowed
+        if not violating.any():
+            return None
+        # Lifting one corner out can push another in, so the rows cover as much again above the surface.
+        sites = finder.find(q, kinematics, np.where(violating, -2.0 * worst, allowed))
+        wanted = np.repeat(violating.astype(np.int64), sites.records.shape[1]).reshape(N, -1)
+        still = np.zeros((N, layout.mechanism.nv))
+        found = site_rows(sites, wanted, kinematics.jacobian, self._stepper.moving, still, 0.0, layout.nv)
+        records, count = found.sites.records, found.sites.count
+        used = np.arange(records.shape[1]) < count[:, None]
+        gaps = self._gaps(records, used)
+        if not (gaps < allowed[0]).any():
+            return None  # What overlaps cannot be moved by any estimated joint.
+        rows = np.zeros((*used.shape, layout.dimension))
+        rows[used, : layout.nv] = found.jacobian[used, 0] * self._units(records[used])[:, None]
+        return Constraints(rows, np.where(used, 10 * _ROUNDING - _AIM * self._tolerance - gaps, 0.0), count)
+
+    def closed(self, points: Floats, coasted: Floats, step: SolvedStep) -> Constraints | None:
+        """S: the contacts that the step closed have no gap, and those that stuck do not slip."""
+        layout, solve, h = self._layout, step.pose, step.duration
+        nv, (N, K) = layout.nv, solve.approach.shape
+        used = np.arange(K) < solve.problem.count[:, None]
+        used &= solve.solution.mode != OPEN
+        slope = np.where(used[:, :, None], solve.offset_gradient, 0.0)
+        used &= slope[:, :, :nv].any(axis=2)  # A contact that bounced has forgotten its gap.
+        if not used.any():
+            return None
+        moved = layout.manifold.minus(points, coasted)
+        moved[:, :nv] += h * step.free.v[:, :nv]
+        rows, values = np.zeros((N, K, 3, layout.dimension)), np.zeros((N, K, 3))
+        rows[:, :, 0] = h * slope
+        with np.errstate(all="ignore"):  # The padding holds anything.
+            values[:, :, 0] = h * (solve.problem.offset[:, :, 0] + np.einsum("pkn,pn->pk", slope, moved - step.deviation))
+            rows[:, :, 1:, nv : 2 * nv] = solve.problem.jacobian[:, :, 1:]
+            slip = np.einsum("pkdj,pj->pkd", solve.problem.jacobian[:, :, 1:], points[:, layout.nq :][:, :nv])
+            values[:, :, 1:] = slip + solve.problem.offset[:, :, 1:]
+            stuck = used & (solve.solution.mode == STICKING) & (solve.problem.friction > 0)
+        wanted = np.stack([used, stuck, stuck], axis=2).reshape(N, -1)
+        count = wanted.sum(axis=1)
+        packed = np.arange(count.max()) < count[:, None]
+        equalities = Constraints(np.zeros((*packed.shape, layout.dimension)), np.zeros(packed.shape), count, count)
+        equalities.rows[packed] = rows.reshape(N, 3 * K, -1)[wanted]
+        equalities.bounds[packed] = -values.reshape(N, -1)[wanted]
+        return equalities
+
+    def _gaps(self, records: np.ndarray, used: np.ndarray) -> Floats:
+        """In metres. A loop that is open either way counts as an overlap."""
+        gaps, sites = np.zeros(used.shape), records[used]
+        gaps[used] = sites["gap"] * self._units(sites)
+        return gaps
+
+    def _units(self, sites: np.ndarray) -> Floats:
+        units = np.where((sites["pair"] == LOOP) & (sites["gap"] > 0), -1.0, 1.0)
+        limits = sites["pair"] == LIMIT
+        units[limits] = self._layout.levers[sites["a"][limits]]
+        return units
