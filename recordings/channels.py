@@ -191,10 +191,10 @@ def advice_on_missing(name: str, planner: Planner) -> str:
     """What to do about a column of ours that a file lacks."""
     label, matching = label_of(name), planner.matching
     if not matching.fields[label] and matching.strangers:
-        close = names.nearest(label, matching.strangers) or matching.strangers[0]
+        body = names.nearest(label, matching.strangers) or matching.strangers[0]
         return (
             f"It has the bodies {names.listed(matching.strangers)}. "
-            f"Say in [log] which one is {label}, as in {setting(label, close)}."
+            f"Say in [log] which one is {label}, as in {setting(label, body)}."
         )
     claimed = {
         source.column

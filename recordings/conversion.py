@@ -30,7 +30,8 @@ class Converter:
     def convert(self, raw: Floats, places: Places) -> Floats:
         """The channel's values for rows of its `columns`. A part is NaN unless it is whole."""
         huge = np.abs(raw) > _LARGEST
-        self._warn("huge", huge.any(axis=1), places, "has an infinite or huge value, which counts as missing")
+        matter = "has an infinite or huge value, which counts as missing"
+        self._warn("huge", np.asarray(huge.any(axis=1)), places, matter)
         raw = np.where(huge, np.nan, raw)
         if self._is_pose_in_space():
             raw[(raw == 0).all(axis=1)] = np.nan

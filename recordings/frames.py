@@ -151,7 +151,7 @@ def composed(links: Sequence[Link], poses: Sequence[Floats]) -> Floats:
 
 
 def _split(poses: Floats) -> tuple[Floats, Rotation, np.ndarray]:
-    known = (np.abs(poses) < 1e15).all(axis=1)
+    known = np.asarray((np.abs(poses) < 1e15).all(axis=1))
     known[known] = np.abs(np.linalg.norm(poses[known, 3:], axis=1) - 1) < 0.05
     safe = np.where(known[:, None], poses, [0, 0, 0, 0, 0, 0, 1])
     return safe[:, :3], Rotation.from_quat(safe[:, 3:]), known

@@ -1,6 +1,5 @@
 """Finds the header of a text table among its titles, comments and units."""
 
-import itertools
 import re
 from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal
@@ -78,7 +77,9 @@ def cells_of(path: Path, line: Line, delimiter: str) -> list[str]:
 def filled(cells: Sequence[str], width: int) -> list[str]:
     """A row of group names, each carried on over the empty cells to its right."""
     padded = [*cells, *[""] * width][:width]
-    return list(itertools.accumulate(padded, lambda left, cell: cell or left))
+    for index in range(1, width):
+        padded[index] = padded[index] or padded[index - 1]
+    return padded
 
 
 def plain_header(

@@ -94,11 +94,12 @@ class Log:
 
 
 def _by_name(ours: Sequence[str], values: Floats) -> list[Values]:
+    gaps = np.asarray(np.isnan(values).any(axis=1))
     return [
         {name: value for name, value in zip(ours, row, strict=True) if value == value}
         if has_gap
         else dict(zip(ours, row, strict=True))
-        for row, has_gap in zip(values.tolist(), np.isnan(values).any(axis=1).tolist(), strict=True)
+        for row, has_gap in zip(values.tolist(), gaps.tolist(), strict=True)
     ]
 
 

@@ -161,7 +161,8 @@ class TextTable:
         timeless = np.isnan(block.times)
         if not timeless.any():
             return block
-        for row in np.flatnonzero(timeless & ~np.isnan(block.values).all(axis=1))[:1]:
+        if (with_values := timeless & ~np.isnan(block.values).all(axis=1)).any():
+            row = int(with_values.argmax())
             self._notes.warn(
                 "timeless", "rows without a time are left out, first this one.", block.places[row]
             )
