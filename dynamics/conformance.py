@@ -13,12 +13,13 @@ from scipy.spatial.transform import Rotation
 from .arrays import Floats
 from .backend import Backend, Dynamics, Kinematics
 from .backends import BackendFactory, make_backend
-from .conformance_cases import CASES, Case
+from .conformance_cases import CASES, Case, case_from_files
 from .errors import ModelError
 from .geometry.patches import Patches
+from .loading import PathLike
 from .mechanism import Mechanism
 
-__all__ = ["CASE_NAMES", "check_backend"]
+__all__ = ["CASE_NAMES", "check_backend", "check_backend_on"]
 
 CASE_NAMES = tuple(CASES)
 
@@ -54,6 +55,18 @@ def check_backend(
         passed.append(name)
     _require(bool(passed), "\n".join(["The backend accepted no case.", *refusals]))
     return passed
+
+
+def check_backend_on(
+    factory: str | BackendFactory,
+    models: Iterable[PathLike],
+    *,
+    driven: Iterable[str] = (),
+    examples: int = 10,
+) -> None:
+    """Make the same checks on your own model files, above a floor. A refusal is raised as it is."""
+    case = case_from_files(list(models), list(driven))
+    _check_case(make_backend(factory, case.mechanism), case, examples)
 
 
 def _check_case(backend: Backend, case: Case, examples: int) -> None:

@@ -7,13 +7,15 @@ import numpy as np
 from pydrake import geometry
 from pydrake.math import RigidTransform, RollPitchYaw
 from pydrake.multibody import tree
+from pydrake.multibody.parsing import Parser
 from pydrake.multibody.plant import AddMultibodyPlantSceneGraph, CoulombFriction
 from pydrake.systems.framework import DiagramBuilder
 
 from .arrays import Floats
 from .backend import Dynamics, Kinematics
-from .loading import mechanism_from_plant
+from .loading import PathLike, load_mechanism, mechanism_from_plant
 from .mechanism import Mechanism
+from .parsing import drake_log
 
 _GROUND = -0.15
 _BOX = geometry.Box(0.1, 0.07, 0.05)
@@ -140,8 +142,13 @@ class Case:
         slab.set_proximity_properties(geometry.ProximityProperties())
         shop.scene_graph.RegisterAnchoredGeometry(shop.scene_graph.RegisterSource("ground"), slab)
         inspector = shop.scene_graph.model_inspector()
-        keys = {inspector.GetName(key): key for key in inspector.GetAllGeometryIds()}
-        self._keys = [keys[collider.name] for collider in self.mechanism.colliders]
+        # Shapes on different bodies may share a name.
+        bodies = [tree.BodyIndex(int(index)) for index in self.mechanism.layout.body_index]
+        frames = [shop.plant.GetBodyFrameIdOrThrow(body) for body in bodies]
+        self._keys = [
+            inspector.GetGeometryIdByName(frames[collider.body], geometry.Role.kProximity, collider.name)
+            for collider in self.mechanism.colliders
+        ]
         self._plant, self._diagram = shop.plant, shop.builder.Build()
         self._root = self._diagram.CreateDefaultContext()
         self._context = shop.plant.GetMyMutableContextFromRoot(self._root)
@@ -178,6 +185,20 @@ class Case:
         acceleration = pick @ layout.velocity_map_bias(q[None], v[None])[0]
         force = damping - plant.CalcInverseDynamics(context, acceleration, forces)
         return X, J, T.T @ plant.CalcMassMatrix(context) @ T, T.T @ force
+
+
+def case_from_files(models: Sequence[PathLike], driven: Sequence[str]) -> Case:
+    """A user's models as a case. Raises `ModelError` as `load_mechanism` does."""
+    load_mechanism(models, driven=driven)
+
+    def build(shop: _Workshop) -> None:
+        parser = Parser(shop.plant)
+        parser.SetAutoRenaming(True)
+        for model in models:
+            parser.AddModels(str(model))
+
+    with drake_log():
+        return Case(build, driven)
 
 
 CASES: dict[str, Callable[[], Case]] = {

@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from contactfilter.dynamics import ContactFinder, Dynamics, Kinematics, Mechanism, ModelError, Patches
+from contactfilter.dynamics import Dynamics, Kinematics, Mechanism, ModelError, Patches
 from contactfilter.dynamics.conformance import check_backend
+from contactfilter.dynamics.geometry.finder import ContactFinder
 
 Floats = NDArray[np.float64]
 

@@ -21,6 +21,8 @@ from ..parsing import drake_errors
 from ..plant_layout import euler_angles
 from .states import not_finite, without_repeats
 
+_CURVED = ("sphere", "cylinder", "capsule", "ellipsoid")
+
 
 class DrakeDistances:
     """Where Drake has no answer, the separation is NaN and the contact finder works it out."""
@@ -28,19 +30,22 @@ class DrakeDistances:
     def __init__(self, mechanism: Mechanism) -> None:
         colliders = mechanism.colliders
         self._pairs = mechanism.pairs.tolist()
-        self._known = np.array(
-            [_is_supported(*(colliders[k].shape for k in pair)) for pair in self._pairs], bool
-        )
+        kinds = [{colliders[k].shape.kind for k in pair} for pair in self._pairs]
+        # Drake measures nothing but spheres against a half-space, and the finder has a closed form for all.
+        self._known = np.array(["halfspace" not in pair for pair in kinds], bool)
+        self.curved = self._known & np.array([not pair.isdisjoint(_CURVED) for pair in kinds], bool)
         self.knows_a_pair = bool(self._known.any())
         if self.knows_a_pair:
             with drake_errors("the collision shapes"):
                 self._build(mechanism, np.unique(mechanism.pairs[self._known]).tolist())
 
-    def separations(self, rotation: Floats, position: Floats, near: np.ndarray) -> Separations:
-        """Ask Drake about the pairs that are `near` (N, pairs). The others are infinitely far."""
+    def separations(
+        self, rotation: Floats, position: Floats, near: np.ndarray, skip: np.ndarray
+    ) -> Separations:
+        """Ask Drake about the pairs that are `near` (N, pairs), but for `skip`. Others are infinitely far."""
         distance = np.where(near, np.nan, np.inf)
         normal, point = np.full((*near.shape, 3), np.nan), np.full((*near.shape, 3), np.nan)
-        particles, pairs = np.nonzero(near & self._known)
+        particles, pairs = np.nonzero(near & self._known & ~skip)
         if len(pairs):
             states, rows = without_repeats(self._states(rotation, position))
             asked, back = np.unique(rows[particles] * len(self._pairs) + pairs, return_inverse=True)
@@ -123,9 +128,3 @@ def drake_shape(shape: Shape) -> Any:
         "halfspace": geometry.HalfSpace,
     }
     return kinds[shape.kind](*shape.size)
-
-
-def _is_supported(first: Shape, second: Shape) -> bool:
-    """Drake measures nothing but spheres against a half-space."""
-    kinds = {first.kind, second.kind}
-    return "halfspace" not in kinds or "sphere" in kinds

@@ -1,8 +1,11 @@
 """Checks on the states that a backend is given."""
 
+import math
+
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..jit import kernel
 from ..mechanism import Mechanism
 
 
@@ -25,23 +28,63 @@ class StateCheck:
     def __init__(self, mechanism: Mechanism) -> None:
         self._nq, self._nv = mechanism.nq, mechanism.nv
         joints = [body.joint for body in mechanism.bodies if body.joint.kind in ("free", "ball")]
-        self._quaternions = [slice(joint.q.start, joint.q.start + 4) for joint in joints]
+        self._quaternions = np.array([joint.q.start for joint in joints], np.int64)
 
     def distinct(self, q: Floats, v: Floats | None) -> tuple[Floats, Floats, Ints]:
         """Copies with unit quaternions and without adjacent repeats, and the row of each given state in them.
 
         Resampling leaves copies of a particle side by side. No v means zero.
         """
-        q = as_rows(q, self._nq, "q")
-        x = np.hstack([q, np.zeros((len(q), self._nv)) if v is None else as_rows(v, self._nv, "v", len(q))])
-        x, rows = without_repeats(x)
-        with np.errstate(all="ignore"):
-            for span in self._quaternions:
-                length = np.sqrt(np.square(x[:, span]).sum(axis=1, keepdims=True))
-                x[:, span] /= np.where(length < np.inf, length, np.nan)
-        if not np.isfinite(x).all():
+        q, nq = as_rows(q, self._nq, "q"), self._nq
+        x, rows = np.zeros((len(q), nq + self._nv)), np.empty(len(q), np.int64)
+        x[:, :nq] = q
+        if v is not None:
+            x[:, nq:] = as_rows(v, self._nv, "v", len(q))
+        count = _compact(x, self._quaternions, rows)
+        if count < 0:
             raise not_finite()
-        return x[:, : self._nq], x[:, self._nq :], rows
+        return x[:count, :nq], x[:count, nq:], rows
+
+
+@kernel
+def _compact(x: Floats, quaternions: Ints, rows: Ints) -> int:
+    """Move the distinct rows to the front, normalised. Returns their number, or -1 if one is not finite."""
+    count = 0
+    for n in range(len(x)):
+        for start in quaternions:
+            square = 0.0
+            for k in range(start, start + 4):
+                square += x[n, k] * x[n, k]
+            if not 0.0 < square < math.inf:
+                return -1
+            for k in range(start, start + 4):
+                x[n, k] /= math.sqrt(square)
+        is_new = count == 0
+        for k in range(x.shape[1]):
+            if not abs(x[n, k]) < math.inf:
+                return -1
+            is_new = is_new or x[n, k] != x[count - 1, k]
+            x[count, k] = x[n, k]
+        count += is_new
+        rows[n] = count - 1
+    return count
+
+
+def _rotation_table() -> Floats:
+    """R = (w² − u·u) I + 2 u uᵀ + 2 w [u]×, as coefficients of the products of a quaternion (w, u)."""
+    table, eye = np.zeros((4, 4, 3, 3)), np.eye(3)
+    table[0, 0] = eye
+    table[0, 1:] = 2 * np.cross(eye, eye[:, None])
+    table[1:, 1:] = 2 * np.einsum("ai,bj->abij", eye, eye) - np.einsum("ab,ij->abij", eye, eye)
+    return table.reshape(16, 9)
+
+
+_ROTATION = _rotation_table()
+
+
+def rotation_matrices(wxyz: Floats) -> Floats:
+    """Of (N, 4) unit quaternions, in a few numpy calls."""
+    return ((wxyz[:, :, None] * wxyz[:, None]).reshape(-1, 16) @ _ROTATION).reshape(-1, 3, 3)
 
 
 def without_repeats(x: Floats) -> tuple[Floats, Ints]:

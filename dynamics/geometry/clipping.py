@@ -8,7 +8,7 @@ import math
 
 from ..arrays import Floats
 from ..jit import inner
-from .candidates import GAP, propose
+from .candidates import GAP, NORMAL, propose
 from .distance import Separation, precision
 from .solids import (
     BOX,
@@ -34,6 +34,7 @@ SEGMENT_COLUMNS = 7
 _BEHIND = 1e-6  # the weight, when thinning, of points that are not on the facing feature
 _EDGE_ON = 0.05  # the cosine to the normal below which a face has no region to speak of
 _SAME_SIDE = 0.9  # the cosine to the normal above which a point on a round side belongs to the patch
+_PARALLEL = 1 - 1e-6  # the cosine above which two normals are the same
 _OFF_WITNESS = 1e3  # what a face loses in cosine by missing the witness by the solid's radius
 
 
@@ -188,16 +189,23 @@ def grow(
     on_face = over_b >= distance - tolerance
     if on_face:
         distance, normal = over_b, world_direction(b, of_b[1])
-    propose(found, 0, witness, times(sign, normal), distance, 1.0)
+    opening = times(sign, normal)
+    propose(found, 0, witness, opening, distance, 1.0)
     count = 1
     for turn in range(1 if of_a[0] == _SIDE and (on_face or of_b[0] == _SIDE) else 2):
         listed = _outline(a, mesh, of_a[0], of_b[0], times(-1.0, normal), on_face and turn == 0, segments)
-        count += _lay_over(b, mesh, of_b, normal, segments[:listed], (reach, precision(a, b), sign), found[count:])
+        count += _lay_over(
+            b, mesh, of_b, normal, segments[:listed], (reach, precision(a, b), sign), found[count:]
+        )
         a, b, of_a, of_b, normal, sign = b, a, of_b, of_a, times(-1.0, normal), -sign
     lowest = math.inf
     for row in range(1, count):
-        found[row, GAP] = max(found[row, GAP], distance)
-        lowest = min(lowest, found[row, GAP])
+        # Where an edge meets a rim, a point of the side is as deep as the witness but has another normal.
+        if dot(load(found, row, NORMAL), opening) > _PARALLEL:
+            lowest = min(lowest, found[row, GAP])
+        if found[row, GAP] <= distance + 2.0 * tolerance:
+            found[row, GAP] = max(found[row, GAP], distance)
+            store(found, row, NORMAL, opening)
     # The witness is an arbitrary point of a flat contact, so it stays only if nothing else is as deep.
     if lowest <= distance + 2.0 * tolerance or distance >= reach:
         count -= 1

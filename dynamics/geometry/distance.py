@@ -187,7 +187,9 @@ def _pierced(triangles: Floats, count: int, points: Floats, normal: Vector, on_a
             u, v, w = times(1.0 / (shares[0] + shares[1] + shares[2]), shares)
             if min(u, min(v, w)) > inmost:
                 inmost = min(u, min(v, w))
-                on_a = moved(moved(times(u, load(points, i, 3)), v, load(points, j, 3)), w, load(points, k, 3))
+                on_a = moved(
+                    moved(times(u, load(points, i, 3)), v, load(points, j, 3)), w, load(points, k, 3)
+                )
     return on_a
 
 
@@ -203,23 +205,23 @@ def epa(
     points, triangles, edges = scratch
     tolerance = precision(a, b)
     best, normal, direction = -math.inf, guess, guess
-    count, newest, offset = 0, 0, math.inf
-    for step in range(MOST_PROBES):
+    count, offset = 0, math.inf
+    for newest in range(MOST_PROBES):
         gap = probe(a, b, mesh, direction, points, newest)
         if gap > best:
             best, normal = gap, direction
         # The cores touch, so no direction can do better than a gap of zero.
         if best > min(offset, 0.0) - tolerance:
             break
-        if step == 0:
+        if newest == 0:
             direction = times(-1.0, guess)
-        elif step == 1:
+        elif newest == 1:
             x, y, z = minus(load(points, 1, 0), load(points, 0, 0))
             direction = unit((-y, x, 0.0) if abs(x) > abs(z) else (0.0, -z, y))
             # Towards the origin, where there is room unless the gap is zero.
             direction = times(math.copysign(1.0, dot(direction, load(points, 0, 0))), direction)
         else:
-            if step == 2:
+            if newest == 2:
                 for side in range(2):
                     _set_triangle(triangles, side, points, side, 1 - side, newest)
                 count = 2
@@ -231,5 +233,4 @@ def epa(
             for row in range(count):
                 if triangles[row, _OFFSET] > offset:
                     offset, direction = triangles[row, _OFFSET], load(triangles, row, 0)
-        newest += 1
     return best, normal, _pierced(triangles, count, points, normal, on_a) if best < -tolerance else on_a

@@ -110,7 +110,12 @@ class ContactFinder:
     def _checked(self, rotation: Floats, position: Floats, reach: Floats) -> _Poses:
         rotation, position, reach = _plain(rotation), _plain(position), _plain(reach)
         shape = position.shape
-        if shape[2:] != (3,) or shape[1] < self._bodies or rotation.shape != (*shape, 3) or reach.shape != shape[:1]:
+        if (
+            shape[2:] != (3,)
+            or shape[1] < self._bodies
+            or rotation.shape != (*shape, 3)
+            or reach.shape != shape[:1]
+        ):
             raise ValueError(
                 f"Got rotation {rotation.shape}, position {shape} and reach {reach.shape}. "
                 f"Give (N, nb, 3, 3), (N, nb, 3) and (N,), with nb at least {self._bodies}."

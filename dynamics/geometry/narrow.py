@@ -43,7 +43,11 @@ def find_between_solids(
             pair = pairs[row, 2]
             distance, normal, point = math.nan, origin(a), origin(a)
             if len(distances):
-                distance, normal, point = distances[i, pair], load(normals[i], pair, 0), load(points[i], pair, 0)
+                distance, normal, point = (
+                    distances[i, pair],
+                    load(normals[i], pair, 0),
+                    load(points[i], pair, 0),
+                )
             preference = _SUPPLIED_PREFERENCE
             if distance >= reach[i]:
                 continue

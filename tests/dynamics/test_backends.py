@@ -2,6 +2,7 @@ import copy
 import pickle
 import runpy
 import sys
+import tomllib
 from pathlib import Path
 
 import attrs
@@ -12,8 +13,10 @@ from contactfilter.dynamics import ModelError, make_backend
 from contactfilter.dynamics.backends.compiled import CompiledBackend
 from contactfilter.dynamics.backends.drake import DrakeBackend
 from contactfilter.dynamics.backends.drake_distances import DrakeDistances
-from contactfilter.dynamics.conformance import CASE_NAMES, check_backend
+from contactfilter.dynamics.conformance import CASE_NAMES, check_backend, check_backend_on
 from contactfilter.dynamics.conformance_cases import CASES
+
+pytestmark = pytest.mark.drake
 
 DRAKE_ONLY = ["other joints", "springs"]
 PLAIN = [name for name in CASE_NAMES if name not in DRAKE_ONLY]
@@ -28,6 +31,30 @@ def name(request):
 
 def test_backend_conforms(name):
     assert check_backend(name, examples=6) == (list(CASE_NAMES) if name == "drake" else PLAIN)
+
+
+@pytest.mark.parametrize(
+    "scene",
+    ["cube/camera", "elbow/camera", "push/camera"]
+    + [f"{folder}/scene" for folder in ("arm", "block", "grasp", "roll", "stack", "tumble")],
+)
+def test_backend_conforms_on_the_recorded_scenes(name, data, scene):
+    file = data / f"{scene}.toml"
+    stated = tomllib.loads(file.read_text())
+    models = [file.parent / model for model in stated["models"]]
+    check_backend_on(name, models, driven=stated.get("driven", ()), examples=4)
+
+
+def test_drake_is_not_asked_about_deep_overlaps_of_curved_shapes(monkeypatch):
+    mechanism = CASES["shapes"]().mechanism
+    backend, asked = make_backend("drake", mechanism), []
+    ask = DrakeDistances._ask
+    monkeypatch.setattr(DrakeDistances, "_ask", lambda *given: asked.extend(given[-1]) or ask(*given))
+    q = mechanism.default_q[None]  # all bodies in one place
+    patches = backend.contacts(q, backend.kinematics(q), np.zeros(1))
+    kinds = {mechanism.colliders[index].shape.kind for index in mechanism.pairs[asked].ravel()}
+    assert kinds == {"box", "convex"}
+    assert len(set(patches.pair[0, : patches.count[0]])) == 15
 
 
 def test_backend_conforms_without_the_plant(name):
@@ -112,9 +139,10 @@ def test_drake_gives_the_distances_of_near_pairs():
     q = mechanism.default_q + np.random.default_rng(1).uniform(-0.2, 0.2, (1, mechanism.nq))
     placed = make_backend("drake", mechanism).kinematics(q)
     near = np.arange(len(mechanism.pairs))[None] > 0
-    distance = DrakeDistances(mechanism).separations(placed.rotation, placed.position, near).distance[0]
+    skip = np.zeros_like(near)
+    distance = DrakeDistances(mechanism).separations(placed.rotation, placed.position, near, skip).distance[0]
     kinds = [{mechanism.colliders[index].shape.kind for index in pair} for pair in mechanism.pairs]
     expected = case.gaps(q[0])
-    expected[["halfspace" in pair and "sphere" not in pair for pair in kinds]] = np.nan
+    expected[["halfspace" in pair for pair in kinds]] = np.nan
     expected[0] = np.inf
     np.testing.assert_allclose(distance, expected, atol=1e-4)

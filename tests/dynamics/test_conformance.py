@@ -6,7 +6,9 @@ import pytest
 
 from contactfilter.dynamics import ModelError
 from contactfilter.dynamics.backends.compiled import CompiledBackend
-from contactfilter.dynamics.conformance import check_backend
+from contactfilter.dynamics.conformance import check_backend, check_backend_on
+
+from scene_files import CUBE
 
 
 def spoiled(method, field, spoil):
@@ -71,7 +73,7 @@ class OneReachForAll(CompiledBackend):
         (spoiled("dynamics", "mass", lambda M: M * 1.0001), "mass differs"),
         (spoiled("dynamics", "mass", np.asfortranarray), "mass is not a C-contiguous"),
         (spoiled("dynamics", "force", lambda force: force * np.nan), "force differs"),
-        (spoiled("contacts", "gap", lambda gap: gap - 0.001), "smallest gap"),
+        (spoiled("contacts", "gap", lambda gap: np.nan_to_num(gap) - 0.001), "smallest gap"),
         (spoiled("contacts", "count", np.zeros_like), "smallest gap"),
         (spoiled("contacts", "normal", np.negative), "point and normal"),
         (spoiled("contacts", "normal", lambda normal: 2 * normal), "unit length"),
@@ -88,6 +90,16 @@ class OneReachForAll(CompiledBackend):
 def test_a_broken_backend_fails(factory, complaint):
     with pytest.raises(AssertionError, match=f"In the case 'floating chain': .*{complaint}"):
         check_backend(factory, cases=["floating chain"], examples=4)
+
+
+def test_a_broken_backend_fails_on_a_users_model(tmp_path):
+    model = tmp_path / "cube.urdf"
+    model.write_text(CUBE)
+    check_backend_on("compiled", [model], examples=2)
+    with pytest.raises(AssertionError, match="mass differs"):
+        check_backend_on(spoiled("dynamics", "mass", lambda M: 2 * M), [model], examples=2)
+    with pytest.raises(ModelError, match="does not exist"):
+        check_backend_on("compiled", [tmp_path / "absent.urdf"])
 
 
 def test_refusing_every_case_is_no_pass():
