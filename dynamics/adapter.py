@@ -160,6 +160,8 @@ def _add_lever_terms(
         if not b_moves and dot(turn_a, turn_a) == 0.0:
             continue
         shift_a = cross(turn_a, anchor)
+        if b_moves:
+            shift_a = add(shift_a, cross(column(J[site.b], j)[0], subtract(triple(site.arm_a), anchor)))
         change, torque_a = cross(spin_a, shift_a), cross(shift_a, impulse)
         if b_moves:
             turn_b, move_b = column(J[site.b], j)

@@ -10,7 +10,7 @@ from .backends.vectors import Vector, add, cross, dot, scale
 from .jit import inner, kernel
 from .mechanism import Mechanism
 from .rows import clear, column, inner_product, store, subtract, triple, twist
-from .sites import LIMIT, SITE, Records, Site, Sites, tangents
+from .sites import LIMIT, LOOP, SITE, Records, Site, Sites, tangents
 
 # A gap that changes by less than this for a unit of every estimated coordinate cannot be acted on.
 _IMMOVABLE = 1e-7
@@ -61,6 +61,23 @@ def _carry_forward(site: Site, body_jacobian: Floats, b_moves: int, v: Floats, t
         store(site.arm_b, add(add(triple(site.arm_b), swing), scale(time, subtract(velocity, velocity_b))))
         normal = add(triple(site.normal), scale(time, cross(spin_b, triple(site.normal))))
         store(site.normal, scale(1.0 / math.sqrt(dot(normal, normal)), normal))
+
+
+@inner
+def _carry_loop(site: Site, body_jacobian: Floats, v: Floats, time: float) -> None:
+    """Each end turns with its own body, and a rod follows its ends."""
+    (spin_a, velocity_a), (spin_b, velocity_b) = (
+        twist(body_jacobian[site.a], v),
+        twist(body_jacobian[site.b], v),
+    )
+    swing_a, swing_b = cross(spin_a, triple(site.arm_a)), cross(spin_b, triple(site.arm_b))
+    store(site.arm_a, add(triple(site.arm_a), scale(time, swing_a)))
+    store(site.arm_b, add(triple(site.arm_b), scale(time, swing_b)))
+    rod = triple(site.anchor)
+    if dot(rod, rod) > 0.0:
+        rod = add(rod, scale(time, subtract(add(velocity_a, swing_a), add(velocity_b, swing_b))))
+        store(site.anchor, rod)
+        store(site.normal, scale(1.0 / math.sqrt(dot(rod, rod)), rod))
 
 
 @inner
@@ -121,7 +138,10 @@ def _fill(
             if site.pair == LIMIT:
                 rows[0, site.a] = site.normal[0]
             else:
-                _carry_forward(site, J, moving[site.b], v[p], ahead)
+                if site.pair == LOOP:
+                    _carry_loop(site, J, v[p], ahead)
+                else:
+                    _carry_forward(site, J, moving[site.b], v[p], ahead)
                 _add_body(J[site.a], triple(site.arm_a), triple(site.normal), 1.0, v[p], rows, surface[p, k])
                 if moving[site.b]:
                     _add_body(

@@ -184,4 +184,6 @@ def _add_joints(
                 site = records[p, count[p]]
                 site.pair = LOOP
                 _place(site, loop.a, loop.b, on_a, along, dot(apart, along) - loop.distance, position[p])
+                store(site.arm_b, subtract(on_b, triple(position[p, loop.b])))
+                store(site.anchor, scale(loop.distance, along))  # for a loop: the rod, and zero for a pin
                 count[p] += 1

@@ -112,7 +112,7 @@ class Stepper:
         mean_v = pose.solution.velocity
         if len(drive.v):
             mean_v = np.concatenate([mean_v, free.v[:, nv:]], axis=1)
-        closed = self._rows(pose.rows.sites, pose.solution.mode, free, mean_v, h / 2)
+        closed = self._rows(pose.rows.sites, pose.solution.mode, free, mean_v, 0.0)
         return SolvedStep(
             free, deviation, h, pose, self._solve(free, closed, clearance, deviation, h, h, pose)
         )

@@ -11,7 +11,7 @@ QUATERNION = ("qw", "qx", "qy", "qz")
 PLANAR = ("x", "y", "theta")
 _ROTATION = ("rx", "ry", "rz")
 _SPIN = ("wx", "wy", "wz")
-_WRENCH = ("fx", "fy", "fz", "tx", "ty", "tz")
+WRENCH = ("fx", "fy", "fz", "tx", "ty", "tz")
 
 _POSITIONS = {"free": QUATERNION + POSITION, "ball": QUATERNION, "planar": PLANAR}
 _TANGENTS = {"free": _ROTATION + POSITION, "ball": _ROTATION, "planar": PLANAR}
@@ -43,6 +43,16 @@ def logged_positions(body: Body) -> Columns:
     return prefixed(body.name, POSITION + QUATERNION) if body.joint.kind == "free" else joint_positions(body)
 
 
+def estimated(body: Body) -> Columns:
+    """An estimate's columns for the joint that carries `body`: position, velocity, and their deviations."""
+    tangents, velocities = (
+        _named(body, names, x, body.joint.v) for names, x in ((_TANGENTS, "q"), (_VELOCITIES, "v"))
+    )
+    if body.joint.kind == "free":
+        tangents, velocities = tangents[3:] + tangents[:3], velocities[3:] + velocities[:3]
+    return (*logged_positions(body), *velocities, *(f"{name}_std" for name in tangents + velocities))
+
+
 def position_columns(mechanism: Mechanism) -> Columns:
     """A name for each index of q, driven joints included."""
     return _in_order(mechanism, joint_positions)
@@ -65,7 +75,7 @@ def driven_columns(mechanism: Mechanism) -> tuple[Columns, ...]:
 
 def input_columns(mechanism: Mechanism) -> Columns:
     """The wrench on each body that is estimated, then the torque on each estimated one-axis joint."""
-    wrenches = [name for body in mechanism.bodies if body.tree >= 0 for name in prefixed(body.name, _WRENCH)]
+    wrenches = [name for body in mechanism.bodies if body.tree >= 0 for name in prefixed(body.name, WRENCH)]
     joints = [body.joint for body in _jointed(mechanism) if not body.joint.driven]
     return (*wrenches, *(f"{joint.name}.tau" for joint in joints if width(joint.v) == 1))
 

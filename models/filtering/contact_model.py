@@ -71,7 +71,9 @@ class ContactModel:
         return ContactTransition(
             modes=modes.reshape(N, -1),
             points=layout.manifold.plus(points, linear.coast),
-            noise=self.noise.finish(step, approach, points, belief.covariance, modes, linear.matrix, linear.offset),
+            noise=self.noise.finish(
+                step, approach, points, belief.covariance, modes, linear.matrix, linear.offset
+            ),
             matrix=linear.matrix,
             offset=linear.offset,
             disturbance=draw.disturbance,

@@ -72,7 +72,9 @@ class Feasibility:
         rows, values = np.zeros((N, K, 3, layout.dimension)), np.zeros((N, K, 3))
         rows[:, :, 0] = h * slope
         with np.errstate(all="ignore"):  # The padding holds anything.
-            values[:, :, 0] = h * (solve.problem.offset[:, :, 0] + np.einsum("pkn,pn->pk", slope, moved - step.deviation))
+            values[:, :, 0] = h * (
+                solve.problem.offset[:, :, 0] + np.einsum("pkn,pn->pk", slope, moved - step.deviation)
+            )
             rows[:, :, 1:, nv : 2 * nv] = solve.problem.jacobian[:, :, 1:]
             slip = np.einsum("pkdj,pj->pkd", solve.problem.jacobian[:, :, 1:], points[:, layout.nq :][:, :nv])
             values[:, :, 1:] = slip + solve.problem.offset[:, :, 1:]
@@ -80,7 +82,9 @@ class Feasibility:
         wanted = np.stack([used, stuck, stuck], axis=2).reshape(N, -1)
         count = wanted.sum(axis=1)
         packed = np.arange(count.max()) < count[:, None]
-        equalities = Constraints(np.zeros((*packed.shape, layout.dimension)), np.zeros(packed.shape), count, count)
+        equalities = Constraints(
+            np.zeros((*packed.shape, layout.dimension)), np.zeros(packed.shape), count, count
+        )
         equalities.rows[packed] = rows.reshape(N, 3 * K, -1)[wanted]
         equalities.bounds[packed] = -values.reshape(N, -1)[wanted]
         return equalities

@@ -11,6 +11,7 @@ from ...dynamics.coordinates import Coordinates
 from ...dynamics.mechanism import Mechanism
 from ...dynamics.stepper import levers
 from ...estimation import VectorsAndRotations
+from ..columns import position_columns
 from ..scene import Scene
 from ..scene_physics import pair_names
 
@@ -33,6 +34,8 @@ class Layout:
         self.source_q, self.source_v = (_places(whole, part, name)[:n] for name, n in (("q", nq), ("v", nv)))
         self.source_bodies = _places(whole, part, "bodies")
         self.source_pairs = _places(whole, part, "pairs")
+
+        self.position_names = position_columns(part)[:nq]
 
         names = pair_names(part)
         self.body_pairs = sorted(set(names))

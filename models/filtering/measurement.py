@@ -65,7 +65,9 @@ class Measurement:
         """Those of `readings` that are about this island, in the scene's order."""
         return {i: readings[i] for i in sorted(readings) if i in self.channels or i in self._switches}
 
-    def observe(self, points: Floats, modes: Floats | None, readings: Readings, driven: Floats) -> Observation:
+    def observe(
+        self, points: Floats, modes: Floats | None, readings: Readings, driven: Floats
+    ) -> Observation:
         """Linearise `own` readings at `points`. Without `modes`, touch sensors are left out."""
         N, n = len(points), self._layout.dimension
         kinematics = None
@@ -92,7 +94,9 @@ class Measurement:
 
     def plan(self, readings: Readings) -> Plan:
         """The rows and blocks that `observe` makes of these readings."""
-        key = b"".join([b"%d:%b" % (index, np.isnan(reading).tobytes()) for index, reading in readings.items()])
+        key = b"".join(
+            [b"%d:%b" % (index, np.isnan(reading).tobytes()) for index, reading in readings.items()]
+        )
         if key not in self._plans:
             if len(self._plans) >= _MOST_PLANS:
                 self._plans.clear()

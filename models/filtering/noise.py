@@ -67,8 +67,12 @@ class ProcessNoise:
             terms["always"] = (scale * (ALWAYS_POSE, ALWAYS_VELOCITY)) ** 2
             terms["moving"] = (scale * (MOVING_POSE, MOVING_VELOCITY)) ** 2
         else:
-            terms["fixed"] = np.where(layout.turning, scene.disturbance.angular, scene.disturbance.linear) ** 2
-        terms["jolt"] = np.column_stack([layout.scaled(JOLT_POSE, JOLT_POSE), JOLT_VELOCITY / layout.sizes]) ** 2
+            terms["fixed"] = (
+                np.where(layout.turning, scene.disturbance.angular, scene.disturbance.linear) ** 2
+            )
+        terms["jolt"] = (
+            np.column_stack([layout.scaled(JOLT_POSE, JOLT_POSE), JOLT_VELOCITY / layout.sizes]) ** 2
+        )
         terms["ceiling"] = ceiling(layout).reshape(2, -1).T
         self._extents = layout.extents
         self._levels = np.array([LEVELS, np.cumsum(LEVEL_PRIOR)])

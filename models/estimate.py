@@ -1,0 +1,185 @@
+"""What a tracker says of one moment."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+from ..dynamics.arrays import Floats
+from ..dynamics.solver import OPEN, SLIDING
+from .columns import alphabetical
+from .filtering.state import State
+from .filtering.table import Part, Table
+
+
+@attrs.frozen(eq=False)
+class BodyEstimate:
+    """A body's frame in the world. Rotations' deviations are about the world's axes."""
+
+    position: Floats
+    quaternion_wxyz: Floats
+    velocity: Floats
+    angular_velocity: Floats
+    position_std: Floats
+    rotation_std: Floats
+    velocity_std: Floats
+    angular_velocity_std: Floats
+
+
+@attrs.frozen(eq=False)
+class Contact:
+    """One point at which two bodies touch, in the world."""
+
+    bodies: tuple[str, str]  # in alphabetical order
+    point: Floats
+    normal: Floats  # from the second body into the first
+    mode: Literal["sticking", "sliding"]
+    force: float  # along the normal, in newtons, during the last step
+    probability: float  # that the two bodies pressed on each other anywhere since the previous row
+
+
+@attrs.frozen(eq=False)
+class Particles:
+    """Weighted Gaussians over the state of `bodies`. What belongs to other bodies is at its mean."""
+
+    bodies: tuple[str, ...]
+    weights: Floats  # (N,), which sum to one
+    states: Floats  # (N, ...), like `Estimate.state`
+    covariances: Floats  # (N, ...), like `Estimate.covariance`
+
+
+class Estimate:
+    """One row of an estimate. Index it by column, as in `estimate["cube.vx"]`, or use the accessors.
+
+    Attributes:
+        t: The time, in seconds.
+        values: The numbers in the order of `Tracker.columns`.
+    """
+
+    __slots__ = ("_parts", "_state", "_table", "t", "values")
+
+    def __init__(self, table: Table, state: State, parts: Sequence[Part]) -> None:
+        self._table, self._state, self._parts = table, state, parts
+        self.t = state.t
+        self.values = table.values(state, parts)
+
+    def as_row(self) -> dict[str, float]:
+        """All columns by name, `t` first."""
+        return dict(zip(self._table.columns, self.values.tolist(), strict=True))
+
+    def __getitem__(self, column: str) -> float:
+        return float(self.values[self._table.index[column]])
+
+    def __repr__(self) -> str:
+        return f"<Estimate at t = {self.t}>"
+
+    def body(self, name: str) -> BodyEstimate:
+        """Pose and velocity of any body of the scene, whatever carries it."""
+        values = self._table.body_state(self._state, self._parts, name)
+        return BodyEstimate(*np.split(values, [3, 7, 10, 13, 16, 19, 22, 25])[:-1])
+
+    def touch(self, first: str, second: str) -> float:
+        """The probability that two bodies pressed on each other since the previous row."""
+        mechanism = self._table.engine.scene.mechanism
+        names = alphabetical(*(mechanism.bodies[mechanism.body_index(name)].name for name in (first, second)))
+        column = f"{':'.join(names)}.touch"
+        return self[column] if column in self._table.index else 0.0
+
+    @property
+    def mismatch(self) -> bool:
+        """Whether readings and model have long disagreed, so that this row follows the readings alone."""
+        return bool(self.values[-1])
+
+    @property
+    def outliers(self) -> tuple[str, ...]:
+        """The sensors whose reading in this row was rejected, in whole or in part."""
+        sensors = self._table.engine.scene.sensors
+        return tuple(dict.fromkeys(sensors[v.sensor].label for v in self._state.verdicts if v.rejected))
+
+    @property
+    def surprise(self) -> dict[str, float]:
+        """For each sensor that was read, its normalised innovation squared per axis: about 1 if all is well."""
+        sums: dict[str, Any] = {}
+        for verdict in self._state.verdicts:
+            label = self._table.engine.scene.sensors[verdict.sensor].label
+            sums[label] = sums.get(label, 0.0) + np.array([verdict.surprise, verdict.size])
+        return {label: float(total / size) for label, (total, size) in sums.items()}
+
+    @property
+    def state(self) -> Floats:
+        """Positions and velocities in the order of the Drake plant, driven ones included."""
+        return self._table.engine.scene.mechanism.to_plant(*self._mean())
+
+    @property
+    def covariance(self) -> Floats:
+        """Of a small change of pose and of the velocity, (2 nv, 2 nv), each in the plant's order of velocities."""
+        return self._in_plant(self._mean()[0][None], self._covariance()[None])[0]
+
+    @property
+    def particles(self) -> tuple[Particles, ...]:
+        """One set for each group of bodies that are near each other. Groups are independent."""
+        return tuple(self._particles_of(part) for part in self._parts)
+
+    @property
+    def contacts(self) -> tuple[Contact, ...]:
+        """The closed contacts of the likeliest particle, at the end of the last step."""
+        found = []
+        for island in self._state.islands:
+            if island.solve is None or island.origins is None:
+                continue
+            bodies = self._table.engine.filters(island.trees).layout.mechanism.bodies
+            p, solution, sites = (
+                island.belief.log_weights.argmax(),
+                island.solve.solution,
+                island.solve.rows.sites,
+            )
+            for k, site in enumerate(sites.records[p, : sites.count[p]]):
+                if site["pair"] < 0 or solution.mode[p, k] == OPEN:
+                    continue
+                a, b = bodies[site["a"]].name, bodies[site["b"]].name
+                point = island.origins[p, site["b"]] + site["arm_b"]
+                normal = site["normal"] * (1.0 if (a, b) == alphabetical(a, b) else -1.0)
+                force = float(solution.impulse[p, k, 0]) / island.duration
+                mode: Any = "sliding" if solution.mode[p, k] == SLIDING else "sticking"
+                found.append(Contact(alphabetical(a, b), point, normal, mode, force, self.touch(a, b)))
+        return tuple(found)
+
+    def _mean(self) -> tuple[Floats, Floats]:
+        engine, state = self._table.engine, self._state
+        mechanism = engine.scene.mechanism
+        q = np.concatenate([np.zeros(mechanism.estimated_nq), engine.path.filled(state.driven)])
+        v = np.concatenate([np.zeros(mechanism.estimated_nv), state.driven_velocity])
+        for part in self._parts:
+            layout = part.layout
+            q[layout.source_q], v[layout.source_v] = np.split(part.mean, [layout.nq, layout.nq + layout.nv])[
+                :2
+            ]
+        return q, v
+
+    def _places(self, part: Part) -> tuple[Any, Any]:
+        own, nv = part.layout.source_v, self._table.engine.scene.mechanism.nv
+        return np.ix_(*[np.concatenate([own, nv + own])] * 2)  # type: ignore[return-value]
+
+    def _covariance(self) -> Floats:
+        covariance = np.zeros((2 * self._table.engine.scene.mechanism.nv,) * 2)
+        for part in self._parts:
+            covariance[self._places(part)] = part.covariance[: 2 * part.layout.nv, : 2 * part.layout.nv]
+        return covariance
+
+    def _in_plant(self, q: Floats, covariances: Floats) -> Floats:
+        mechanism = self._table.engine.scene.mechanism
+        T, nv = np.zeros(covariances.shape), mechanism.nv
+        T[:, mechanism.plant_v, :nv] = T[:, nv + mechanism.plant_v, nv:] = mechanism.layout.velocity_map(q)
+        return T @ covariances @ T.transpose(0, 2, 1)
+
+    def _particles_of(self, part: Part) -> Particles:
+        layout, belief = part.layout, part.belief
+        q, v, covariances = (np.repeat(x[None], len(belief), 0) for x in (*self._mean(), self._covariance()))
+        q[:, layout.source_q], v[:, layout.source_v], _ = np.split(
+            belief.points, [layout.nq, layout.nq + layout.nv], 1
+        )
+        covariances[:, *self._places(part)] = belief.covariance[:, : 2 * layout.nv, : 2 * layout.nv]
+        names = tuple(body.name for body in layout.mechanism.bodies if body.tree >= 0)
+        states = self._table.engine.scene.mechanism.to_plant(q, v)
+        return Particles(names, belief.weights, states, self._in_plant(q, covariances))

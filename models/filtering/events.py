@@ -1,0 +1,125 @@
+"""From a row of named values to what happened when."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ...dynamics.arrays import Floats
+from .. import checks
+from ..scene import Scene
+from ..sensors import TouchSensor
+
+# Squares of larger values come close to overflow in a covariance.
+LARGEST_VALUE = 1e15
+_NOTHING: Mapping[int, Any] = {}
+
+
+@attrs.frozen(eq=False)
+class Event:
+    """What is known of one moment. Each mapping is by place: in the scene's sensors, inputs or driven joints."""
+
+    t: float
+    readings: Mapping[int, Floats]
+    inputs: Mapping[int, float]
+    driven: Mapping[int, Floats]  # in the order of a log
+    is_row: bool  # False for the moment that a delayed reading shows
+
+    def merged(self, later: "Event") -> "Event":
+        """Two accounts of one moment. Where both have a value, that of `later` counts."""
+        readings = {**self.readings, **later.readings}
+        for index in self.readings.keys() & later.readings.keys():
+            readings[index] = np.where(np.isnan(readings[index]), self.readings[index], readings[index])
+        inputs, driven = {**self.inputs, **later.inputs}, {**self.driven, **later.driven}
+        return Event(self.t, readings, inputs, driven, self.is_row or later.is_row)
+
+
+class RowParser:
+    """Checks rows and sorts their values. The `ignored` columns may be there, and mean nothing."""
+
+    def __init__(self, scene: Scene, ignored: Iterable[str]) -> None:
+        self._scene = scene
+        self._sensors = [sensor.columns for sensor in scene.sensors]
+        self._driven = scene.driven_columns
+        self._inputs = {name: index for index, name in enumerate(scene.input_columns)}
+        self.required = tuple(name for group in (*self._sensors, *self._driven) for name in group)
+        self.used = frozenset((*self.required, *self._inputs))
+        self._known = self.used | set(ignored)
+        bodies = {sensor.label for sensor in scene.sensors if hasattr(sensor, "body")}
+        prefix = f"{bodies.pop() if len(bodies) == 1 else scene.sensors[0].label}."
+        short = len(bodies) == 0
+        self.aliases = {n.removeprefix(prefix): n for n in self._known if short and n.startswith(prefix)}
+
+    def events(self, t: float, values: Mapping[str, Any]) -> list[Event]:
+        """The row at `t`, last, and before it the moments that its delayed readings show. Raises ValueError."""
+        t = _time(t)
+        if not values:
+            return [Event(t, _NOTHING, _NOTHING, _NOTHING, True)]
+        if not values.keys() <= self._known:
+            values = {self._full_name(name): value for name, value in values.items()}
+        events, readings = [], {}
+        for index, sensor in enumerate(self._scene.sensors):
+            reading = _group(t, values, self._sensors[index])
+            if reading is None:
+                continue
+            if isinstance(sensor, TouchSensor) and not 0 <= reading[0] <= 1:
+                raise ValueError(f"At t = {t}, {sensor.columns[0]} is {reading[0]:g}. Give 0 or 1.")
+            if sensor.delay:
+                events.append(Event(t - sensor.delay, {index: reading}, _NOTHING, _NOTHING, False))
+            else:
+                readings[index] = reading
+        driven = {}
+        for index, names in enumerate(self._driven):
+            position = _group(t, values, names)
+            if position is not None:
+                if np.isnan(position).any():
+                    raise ValueError(f"At t = {t}, some of {', '.join(names)} are missing. Give all or none.")
+                driven[index] = position
+        given = (
+            (self._inputs[name], _number(t, name, values[name])) for name in values.keys() & self._inputs
+        )
+        return [*events, Event(t, readings, {i: x for i, x in given if x == x}, driven, True)]
+
+    def _full_name(self, name: str) -> str:
+        if name in self._known:
+            return name
+        if name not in self.aliases:
+            raise ValueError(f"The scene has no column {name!r}. {checks.suggestion(str(name), self.used)}")
+        return self.aliases[name]
+
+
+def _time(t: Any) -> float:
+    try:
+        seconds = float(t)
+    except (TypeError, ValueError):
+        seconds = math.nan
+    if not abs(seconds) < LARGEST_VALUE:
+        raise ValueError(f"The time is {t!r}. Give a finite number of seconds.")
+    return seconds
+
+
+def _number(t: float, name: str, value: Any) -> float:
+    try:
+        number = math.nan if value is None else float(value)
+    except (TypeError, ValueError):
+        number = math.inf
+    if abs(number) > LARGEST_VALUE:
+        raise ValueError(f"At t = {t}, {name} is {value!r}. Give a finite number, or NaN for no reading.")
+    return number
+
+
+def _group(t: float, values: Mapping[str, Any], names: tuple[str, ...]) -> Floats | None:
+    """The values of these columns with a unit quaternion, or None if there are none."""
+    numbers = [_number(t, name, values.get(name)) for name in names]
+    if names[-1].endswith(".qz"):
+        length = math.hypot(*numbers[-4:])
+        if length == 0 and not any(numbers):
+            return None  # How trackers say that they lost the body.
+        if length != 0 and abs(length - 1) > 0.1:
+            raise ValueError(
+                f"At t = {t}, {', '.join(names[-4:])} have the length {length:.3g}. Give a unit quaternion."
+            )
+        numbers[-4:] = [x / length if length else math.nan for x in numbers[-4:]]
+    return np.array(numbers) if any(x == x for x in numbers) else None

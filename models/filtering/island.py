@@ -1,0 +1,184 @@
+"""The filter of one island: a set of trees that are near enough to touch."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from ...dynamics import make_backend
+from ...dynamics.arrays import Floats
+from ...dynamics.free_motion import Drive
+from ...dynamics.stepper import Solve, Stepper
+from ...estimation import RBPF, Belief, Step
+from ..options import METHODS, Options
+from ..scene import Scene
+from .contact_model import ContactModel, ContactTransition, Control
+from .feasibility import Feasibility
+from .follower import Follower, Following, follower_of, judged
+from .layout import LEVEL, Layout
+from .measurement import Measurement, Readings
+from .noise import ProcessNoise
+
+# The drawn states differ by far more than a looser solve does.
+_TOLERANCE = 1e-4  # m/s
+_SWEEPS = 30
+
+
+@attrs.frozen(eq=False)
+class Verdict:
+    """What the filter made of one block of a reading."""
+
+    sensor: int
+    rejected: bool
+    surprise: float  # the normalised innovation squared, averaged over the particles
+    size: int  # what that should be on average
+
+
+@attrs.frozen(eq=False)
+class Island:
+    """What is known of an island at one moment."""
+
+    trees: tuple[int, ...]
+    belief: Belief
+    follower: Follower
+    feasible: bool = True  # False if no particle could be freed from overlap
+    solve: Solve | None = None  # the last step's contacts, by particle
+    origins: Floats | None = None  # (N, nb, 3), of the bodies when that step began
+    duration: float = 0.0  # of that step
+
+    @property
+    def mismatch(self) -> bool:
+        return self.follower.in_charge or not self.feasible
+
+
+@attrs.frozen(eq=False)
+class Stride:
+    """One time step of the whole scene. Without a `drive` no time passes."""
+
+    t: float  # at the end
+    drive: Drive | None
+    driven: Floats  # the driven positions at the end
+    starts_row: bool
+    readings: Readings
+
+
+@attrs.frozen(eq=False)
+class Outcome:
+    """An island after a stride."""
+
+    island: Island
+    step: Step
+    verdicts: Sequence[Verdict] = ()
+    restarted: bool = False
+
+
+class IslandFilter:
+    """The components that filter these trees. It holds no state."""
+
+    def __init__(self, scene: Scene, options: Options, trees: tuple[int, ...]) -> None:
+        self.layout = layout = Layout(scene, trees)
+        mechanism, method = layout.mechanism, METHODS[options.method]
+        self.backend = backend = make_backend(options.backend, mechanism)
+        restitution = scene.pair_restitution[layout.source_pairs]
+        stepper = Stepper(
+            mechanism, backend, restitution, solves=method.solves, tolerance=_TOLERANCE, sweeps=_SWEEPS
+        )
+        self.measurement = Measurement(scene, layout, backend)
+        self.literal = Measurement(scene, layout, backend, symmetric=False)
+        driven = mechanism.default_q[layout.nq :]
+        default = np.concatenate([mechanism.default_q[: layout.nq], np.zeros(layout.nv + len(trees))])
+        # A model's default pose is often singular, as for a straight arm.
+        bent = np.zeros((1, layout.dimension))
+        bent[0, : layout.nv] = [0.3 * (body.joint.kind == "revolute") for body in _owners(layout)]
+        self.observed = self.literal.observed(layout.manifold.plus(default[None], bent)[0], driven)
+        self.following = Following(layout, self.measurement, options.kalman_component, self.observed)
+        self._noise = ProcessNoise(scene, layout)
+        feasibility = Feasibility(layout, stepper, backend, scene.tolerance)
+        model = ContactModel(
+            layout, stepper, self._noise, self.measurement, feasibility, method.holds_closed, driven
+        )
+        self._rbpf = RBPF(model, layout.manifold, options.kalman_component, method.before, method.after)
+        self._is_whole = mechanism is scene.mechanism
+        bodies = [getattr(scene.sensors[index], "body", index) for index in self.measurement.channels]
+        self._sole = {
+            i for i, body in zip(self.measurement.channels, bodies, strict=True) if bodies.count(body) == 1
+        }
+
+    def rbpf(self, driven: Floats) -> RBPF:
+        """The generic filter, for a step that ends with the driven joints at `driven`."""
+        rbpf = self._rbpf
+        if not len(driven):
+            return rbpf
+        model = attrs.evolve(rbpf.model, driven=driven)  # type: ignore[misc]
+        return RBPF(model, rbpf.manifold, rbpf.kalman, rbpf.before, rbpf.after, rbpf.resampler)
+
+    def populate(
+        self, point: Floats, covariance: Floats, count: int, stride: Stride, rng: np.random.Generator
+    ) -> Island:
+        """The island of one tree, with `count` particles of this Gaussian."""
+        layout = self.layout
+        modes = np.zeros((count, len(layout.mode_ids)))
+        modes[:, LEVEL] = self._noise.initial_levels(count, rng)
+        covariance = covariance.copy()
+        covariance[-1, -1] = self._noise.clearance_variance
+        belief, feasible = self.rbpf(stride.driven).project(Belief.from_gaussian(point, covariance, modes))
+        return Island(layout.trees, belief, follower_of(point, covariance, stride.t), feasible)
+
+    def advance(self, island: Island, stride: Stride, rng: np.random.Generator) -> Outcome:
+        """One step of the RBPF, checked against the follower if there are readings."""
+        readings = self.measurement.own(stride.readings) if stride.readings else None
+        control = stride.drive and Control(self._own(stride.drive), stride.starts_row, bool(readings))
+        rbpf = self.rbpf(stride.driven)
+        step = rbpf.step(island.belief, control, readings or None, rng)
+        belief, follower, feasible = step.belief, island.follower, step.feasible
+        verdicts, lost = (self._verdicts(step, readings) if readings else ()), False
+        if readings and verdicts:
+            follower, log_likelihood = self.following.read(
+                follower, stride.t, readings, stride.driven, belief
+            )
+            gain = log_likelihood - (belief.log_evidence - island.belief.log_evidence)
+            refused = all(v.rejected for v in verdicts) or any(
+                v.rejected and v.sensor in self._sole for v in verdicts
+            )
+            follower, lost = judged(follower, gain, len(readings) + len(verdicts) - 1, refused)
+            if lost:
+                belief, feasible = rbpf.project(self.following.blend(belief, follower))
+            if lost or follower.in_charge:
+                verdicts = [attrs.evolve(v, rejected=v.rejected and follower.ignored) for v in verdicts]
+        contacts = island.solve, island.origins, island.duration
+        if isinstance(step.transition, ContactTransition):
+            solved = step.transition.step
+            contacts = solved.velocity, solved.free.kinematics.position, solved.duration
+        return Outcome(Island(island.trees, belief, follower, feasible, *contacts), step, verdicts, lost)
+
+    def shown(self, island: Island, t: float) -> Belief:
+        """The particles that estimates come from."""
+        if not island.follower.in_charge:
+            return island.belief
+        return self.following.blend(island.belief, self.following.coasted(island.follower, t))
+
+    def _own(self, drive: Drive) -> Drive:
+        if self._is_whole:
+            return drive
+        loads = drive.wrenches.take(self.layout.source_bodies, 0), drive.torques.take(self.layout.source_v)
+        return Drive(drive.duration, drive.q, drive.v, drive.acceleration, *loads)
+
+    def _verdicts(self, step: Step, readings: Readings) -> Sequence[Verdict]:
+        if step.correction is None:
+            return ()
+        plan, weights = self.measurement.plan(readings), step.belief.weights
+        rejected, surprise = (
+            weights.dot(step.correction.rejected) > 0.5,
+            weights.dot(step.correction.surprise),
+        )
+        blocks = plan.blocks.tolist()
+        sizes = [end - start for start, end in zip(blocks, blocks[1:], strict=False)]
+        return list(map(Verdict, plan.sensors, rejected.tolist(), surprise.tolist(), sizes))
+
+
+def _owners(layout: Layout) -> list:
+    """The body whose joint has each estimated velocity."""
+    found = {
+        v: body for body in layout.mechanism.bodies for v in range(body.joint.v.start, body.joint.v.stop)
+    }
+    return [found[v] for v in range(layout.nv)]

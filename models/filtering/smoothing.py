@@ -1,0 +1,2 @@
+def smoothed(table, moments):
+    raise NotImplementedError

@@ -1,0 +1,93 @@
+"""A tree's first Gaussian, from the scene's initial state and the first readings."""
+
+import numpy as np
+
+from ...dynamics.arrays import Floats
+from ...estimation import CompiledKalman, Gaussians, Observation
+from .. import columns
+from ..scene import Scene
+from .layout import Layout
+from .measurement import Measurement, Readings
+
+# Standard deviations of what sensors will soon tell: 1 m/s, and a spin that moves the body's faces at 0.25 m/s.
+_VELOCITY = 1.0
+_SPIN = 0.25
+_UNREAD = 10.0  # metres or radians
+# Of what the scene states without a deviation: metres, and metres a second.
+_STATED_POSE = 0.001
+_STATED_VELOCITY = 0.01
+# Of a pose that nothing tells, around the model's default: in sizes of the tree, and in radians.
+_GUESSED = 0.3
+
+_ITERATIONS = 30
+_LARGEST_TURN = 1.0
+
+
+def velocity_stds(layout: Layout) -> Floats:
+    """How fast a body may be when it is first seen."""
+    return np.where(layout.turning, _SPIN / layout.sizes, _VELOCITY)
+
+
+class Start:
+    """The prior of one tree. `observed` marks what its sensors read, and `level` what rests on a support."""
+
+    def __init__(
+        self, scene: Scene, layout: Layout, measurement: Measurement, observed: np.ndarray, level: np.ndarray
+    ) -> None:
+        self._layout, self._measurement = layout, measurement
+        mechanism, nq, nv, given = layout.mechanism, layout.nq, layout.nv, scene.initial
+        positions, velocities = (
+            columns.position_columns(mechanism)[:nq],
+            columns.velocity_columns(mechanism)[:nv],
+        )
+        tangents = columns.tangent_columns(mechanism)[:nv]
+        q = [
+            given.get(name, default)
+            for name, default in zip(positions, mechanism.default_q[:nq], strict=True)
+        ]
+        self.point = np.array([*q, *(given.get(name, 0.0) for name in velocities), 0.0])
+        self.stated = np.array([name in given or _quaternion_of(name) in given for name in tangents])
+        self._unread = observed & ~self.stated
+        self.needs_readings = bool(self._unread.any())
+        pose = np.where(self.stated | level, _STATED_POSE / layout.sizes, layout.scaled(_GUESSED, _GUESSED))
+        # What no sensor follows is taken to be at rest, unless it is part of something that moves.
+        moving = (observed.any() & ~level) & [name not in given for name in velocities]
+        velocity = np.where(moving, velocity_stds(layout), _STATED_VELOCITY / layout.sizes)
+        stds = [*np.where(self._unread, _UNREAD, pose), *velocity]
+        self._variances = np.array(
+            [
+                *(
+                    given.get(f"{n}_std", std) ** 2
+                    for n, std in zip(tangents + velocities, stds, strict=True)
+                ),
+                0.0,
+            ]
+        )
+        self.vague = (
+            np.concatenate([np.zeros(nv), moving & [f"{name}_std" not in given for name in velocities], [0]])
+            > 0
+        )
+        self._anchored = np.concatenate([~self._unread, np.ones(nv + 1, dtype=bool)])
+
+    def fit(self, readings: Readings, driven: Floats) -> tuple[Floats, Floats, bool]:
+        """Mean and covariance given `readings`, by Gauss-Newton, and whether they read all that they have to."""
+        layout, manifold = self._layout, self._layout.manifold
+        point, prior = self.point[None], np.diag(self._variances)[None]
+        covariance = prior
+        for _ in range(_ITERATIONS if readings else 0):
+            seen = self._measurement.observe(point, None, readings, driven)
+            mean = self._anchored * manifold.minus(self.point[None], point)
+            trusted = Observation(seen.matrix, seen.residual, seen.variance)
+            posterior = CompiledKalman().correct(Gaussians(mean, prior), trusted).posterior
+            turn = np.abs(posterior.mean[0, : layout.nv][layout.turning]).max(initial=0.0)
+            point = manifold.plus(point, posterior.mean / max(turn / _LARGEST_TURN, 1.0))
+            covariance = posterior.covariance
+            if np.abs(posterior.mean).max() < 1e-10:
+                break
+        left = covariance[0].diagonal()[: layout.nv][self._unread]
+        return point[0], covariance[0], bool(np.all(left < 0.1 * _UNREAD**2))
+
+
+def _quaternion_of(name: str) -> str:
+    label, _, coordinate = name.rpartition(".")
+    return f"{label}.qw" if coordinate in ("rx", "ry", "rz") else name

@@ -1,0 +1,44 @@
+"""All that a tracker knows at one moment. It is never changed, so keeping one is all it takes to rewind."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from ...dynamics.arrays import Floats
+from ...estimation import Belief
+from .health import Health
+from .island import Island, Verdict
+from .measurement import Readings
+
+
+@attrs.frozen(eq=False)
+class Waiting:
+    """A tree that has not been read enough to start."""
+
+    tree: int
+    belief: Belief  # one particle: what can be said meanwhile
+    readings: Readings  # the latest of each of its sensors
+    since: float  # when the first of them came; infinite before
+
+
+@attrs.frozen(eq=False)
+class State:
+    t: float  # -inf before the first event
+    simulated: float  # when the islands are; a moment behind `t` if the last step was too short to take
+    islands: tuple[Island, ...]
+    waiting: tuple[Waiting, ...]
+    generator: Mapping[str, Any]  # the state of the random numbers
+    driven: Floats  # at `t`, NaN where not known
+    driven_simulated: Floats  # at `simulated`
+    driven_velocity: Floats
+    inputs: Floats  # in the order of `Scene.input_columns`
+    row_closed: bool  # whether a row has been given since the last step
+    row_duration: float  # the seconds that the particles' contact tallies cover
+    pending: tuple[tuple[float, Verdict], ...]  # with the stamps of their readings, which no row has reached
+    verdicts: tuple[Verdict, ...]  # on this row's readings
+    log_evidence: float
+    health: Health
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "State":
+        return self

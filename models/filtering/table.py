@@ -1,0 +1,131 @@
+"""The columns of an estimate, and their values."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from ...dynamics.arrays import Floats, Ints
+from ...estimation import Belief
+from .. import columns
+from ..sensors import PlanarSensor, TouchSensor
+from .body_state import BODY_COLUMNS, PLANAR_COLUMNS, body_state
+from .engine import Engine
+from .layout import IMPULSE, Layout
+from .state import State
+
+
+@attrs.frozen(eq=False)
+class Part:
+    """What an estimate says of one island or waiting tree."""
+
+    layout: Layout
+    belief: Belief
+    mean: Floats
+    covariance: Floats
+
+    @classmethod
+    def of(cls, layout: Layout, belief: Belief) -> "Part":
+        return cls(layout, belief, *belief.moments(layout.manifold))
+
+
+class Table:
+    """Lays the estimates of a scene out as rows."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+        scene, mechanism = engine.scene, engine.scene.mechanism
+        nq, nv = mechanism.estimated_nq, mechanism.estimated_nv
+        self._positions = columns.position_columns(mechanism)
+        self._velocities = columns.velocity_columns(mechanism)[:nv]
+        self._stds = [f"{name}_std" for name in columns.tangent_columns(mechanism)[:nv] + self._velocities]
+        self._pairs = [
+            f"{a}:{b}.{what}" for a, b in scene.contact_pairs for what in ("touch", "slip", "force")
+        ]
+        outliers = {
+            index: f"{sensor.label}.outlier"
+            for index, sensor in enumerate(scene.sensors)
+            if not isinstance(sensor, TouchSensor)
+        }
+        own = [name for body in mechanism.bodies if not body.joint.driven for name in columns.estimated(body)]
+        extra = self._derived_columns({*own, *self._positions})
+        driven = [name for group in scene.driven_columns for name in group]
+        names = ["t", *own, *(n for found in extra.values() for n in found), *driven, *self._pairs]
+        self.columns = (*names, *dict.fromkeys(outliers.values()), "mismatch")
+        self.index = index = {name: place for place, name in enumerate(self.columns)}
+        self._outliers = {sensor: index[name] for sensor, name in outliers.items()}
+        self._driven = self._places(self._positions[nq:])
+        self._derived = {body: (self._places(found), list(found.values())) for body, found in extra.items()}
+        self._slots: dict[tuple[int, ...], tuple[Ints, Ints, Ints]] = {}
+
+    def parts(self, state: State) -> list[Part]:
+        """Of all islands in their order, and then of the waiting trees."""
+        filters = self.engine.filters
+        found = [Part.of(filters(i.trees).layout, filters(i.trees).shown(i, state.t)) for i in state.islands]
+        return found + [Part.of(filters((entry.tree,)).layout, entry.belief) for entry in state.waiting]
+
+    def values(self, state: State, parts: Sequence[Part]) -> Floats:
+        """The row of this state."""
+        values = np.zeros(len(self.columns))
+        values[0] = state.t
+        for part in parts:
+            means, stds, pairs = self._slots_of(part.layout)
+            values[means] = part.mean[: len(means)]
+            values[stds] = np.sqrt(np.abs(part.covariance.diagonal()[: len(stds)]))
+            if state.row_duration:
+                tallies = part.belief.weights.dot(part.belief.modes)[3 * len(part.layout.trees) :].reshape(
+                    -1, 3
+                )
+                # Weights sum to one only up to rounding.
+                np.minimum(tallies[:, :IMPULSE], 1.0, out=tallies[:, :IMPULSE])
+                tallies[:, IMPULSE] /= state.row_duration
+                values[pairs] = tallies.ravel()
+        if len(self._driven):
+            values[self._driven] = self.engine.path.filled(state.driven)
+        for body, (places, chosen) in self._derived.items():
+            values[places] = self.body_state(state, parts, body)[chosen]
+        for verdict in state.verdicts:
+            if verdict.rejected:
+                values[self._outliers[verdict.sensor]] = 1.0
+        values[-1] = any([island.mismatch for island in state.islands])
+        return values
+
+    def body_state(self, state: State, parts: Sequence[Part], name: str) -> Floats:
+        """The values of `BODY_COLUMNS` and then of `PLANAR_COLUMNS` for any body, in the world."""
+        mechanism = self.engine.scene.mechanism
+        tree = mechanism.bodies[mechanism.body_index(name)].tree
+        part = next(part for part in parts if tree < 0 or tree in part.layout.trees)
+        layout = part.layout
+        q = np.concatenate([part.mean[: layout.nq], self.engine.path.filled(state.driven)])
+        with self.engine.lock:
+            kinematics = self.engine.filters(layout.trees).backend.kinematics(q[None])
+        v = np.concatenate([part.mean[layout.nq : layout.nq + layout.nv], state.driven_velocity])
+        covariance = part.covariance[: 2 * layout.nv, : 2 * layout.nv]
+        return body_state(kinematics, layout.mechanism.body_index(name), v, covariance)
+
+    def _derived_columns(self, taken: set[str]) -> dict[str, dict[str, int]]:
+        """What sensors read that is not a joint's coordinate: by body and column, its place in `body_state`."""
+        found: dict[str, dict[str, int]] = {}
+        everything = BODY_COLUMNS + PLANAR_COLUMNS
+        for sensor in self.engine.scene.sensors:
+            if body := getattr(sensor, "body", None):
+                planar = [
+                    *PLANAR_COLUMNS,
+                    *(f"{n}{end}" for end in ("", "_std") for n in ("x", "y", "vx", "vy")),
+                ]
+                for suffix in planar if isinstance(sensor, PlanarSensor) else BODY_COLUMNS:
+                    if f"{body}.{suffix}" not in taken:
+                        found.setdefault(body, {})[f"{body}.{suffix}"] = everything.index(suffix)
+        return found
+
+    def _places(self, names: Sequence[str] | dict[str, int]) -> Ints:
+        return np.array([self.index[name] for name in names], dtype=np.int64)
+
+    def _slots_of(self, layout: Layout) -> tuple[Ints, Ints, Ints]:
+        if layout.trees not in self._slots:
+            mechanism = self.engine.scene.mechanism
+            means = self._places(self._positions[: mechanism.estimated_nq] + self._velocities)
+            pairs = self._places(self._pairs).reshape(-1, 3)[layout.source_body_pairs].ravel()
+            stds = self._places(self._stds)[layout.step_ids[: 2 * layout.nv]]
+            self._slots[layout.trees] = means[layout.point_ids[: layout.nq + layout.nv]], stds, pairs
+        return self._slots[layout.trees]
