@@ -1,1 +1,6 @@
-"""Experiments."""
+"""Simulation and scoring for any scene, the demo, and the paper's experiments."""
+
+from .readings import Sampling
+from .simulation import Simulation, simulate
+
+__all__ = ["Sampling", "Simulation", "simulate"]
