@@ -4,10 +4,13 @@ from ..dynamics import ModelError
 from ..estimation import NumericalError
 from .errors import SceneError
 from .estimate import BodyEstimate, Contact, Estimate, Particles
+from .readings import Sampling
 from .scene import Scene
 from .scene_physics import ContactPair, Disturbance, Pin
+from .sensor_system import SimulatedSensors
 from .sensors import JointSensor, PlanarSensor, PoseSensor, PositionSensor, TouchSensor
 from .tracker import Tracker
+from .tracker_system import TrackerSystem
 
 __all__ = [
     "BodyEstimate",
@@ -23,8 +26,11 @@ __all__ = [
     "PlanarSensor",
     "PoseSensor",
     "PositionSensor",
+    "Sampling",
     "Scene",
     "SceneError",
+    "SimulatedSensors",
     "TouchSensor",
     "Tracker",
+    "TrackerSystem",
 ]

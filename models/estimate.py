@@ -1,6 +1,7 @@
 """What a tracker says of one moment."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Iterator, Sequence
 from typing import Any, Literal
 
 import attrs
@@ -8,7 +9,9 @@ import numpy as np
 
 from ..dynamics.arrays import Floats
 from ..dynamics.solver import OPEN, SLIDING
+from . import checks
 from .columns import alphabetical
+from .filtering.island import Island
 from .filtering.state import State
 from .filtering.table import Part, Table
 
@@ -69,7 +72,19 @@ class Estimate:
         return dict(zip(self._table.columns, self.values.tolist(), strict=True))
 
     def __getitem__(self, column: str) -> float:
+        if column not in self:
+            hint = checks.suggestion(str(column), self._table.columns)
+            raise KeyError(f"An estimate has no column {column!r}. {hint}")
         return float(self.values[self._table.index[column]])
+
+    def __contains__(self, column: object) -> bool:
+        return column in self._table.index
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Estimate":
+        # Only `values` can be changed, and copying the table would build the whole filter again.
+        twin = copy.copy(self)
+        twin.values = self.values.copy()
+        return twin
 
     def __repr__(self) -> str:
         return f"<Estimate at t = {self.t}>"
@@ -87,9 +102,14 @@ class Estimate:
         return self[column] if column in self._table.index else 0.0
 
     @property
+    def started(self) -> bool:
+        """Whether every body has been found. Until then, one is at its initial or default pose."""
+        return not self._state.waiting
+
+    @property
     def mismatch(self) -> bool:
         """Whether readings and model have long disagreed, so that this row follows the readings alone."""
-        return bool(self.values[-1])
+        return bool(self["mismatch"])
 
     @property
     def outliers(self) -> tuple[str, ...]:
@@ -99,7 +119,7 @@ class Estimate:
 
     @property
     def surprise(self) -> dict[str, float]:
-        """For each sensor that was read, its normalised innovation squared per axis: about 1 if all is well."""
+        """For each sensor in this row, the normalised innovation squared per axis: near 1 if all is well."""
         sums: dict[str, Any] = {}
         for verdict in self._state.verdicts:
             label = self._table.engine.scene.sensors[verdict.sensor].label
@@ -113,7 +133,7 @@ class Estimate:
 
     @property
     def covariance(self) -> Floats:
-        """Of a small change of pose and of the velocity, (2 nv, 2 nv), each in the plant's order of velocities."""
+        """Of a small change of pose and of the velocity, (2 nv, 2 nv), each ordered like the plant's v."""
         return self._in_plant(self._mean()[0][None], self._covariance()[None])[0]
 
     @property
@@ -123,27 +143,30 @@ class Estimate:
 
     @property
     def contacts(self) -> tuple[Contact, ...]:
-        """The closed contacts of the likeliest particle, at the end of the last step."""
-        found = []
-        for island in self._state.islands:
-            if island.solve is None or island.origins is None:
+        """The closed contacts of each group's likeliest particle, in the last time step."""
+        return tuple(contact for island in self._state.islands for contact in self._contacts_of(island))
+
+    def _contacts_of(self, island: Island) -> Iterator[Contact]:
+        if island.solve is None or island.origins is None:
+            return
+        bodies = self._table.engine.filters(island.trees).layout.mechanism.bodies
+        p, solution, sites = (
+            island.belief.log_weights.argmax(),
+            island.solve.solution,
+            island.solve.rows.sites,
+        )
+        for k, site in enumerate(sites.records[p, : sites.count[p]]):
+            if site["pair"] < 0 or solution.mode[p, k] == OPEN:
                 continue
-            bodies = self._table.engine.filters(island.trees).layout.mechanism.bodies
-            p, solution, sites = (
-                island.belief.log_weights.argmax(),
-                island.solve.solution,
-                island.solve.rows.sites,
+            a, b = bodies[site["a"]].name, bodies[site["b"]].name
+            yield Contact(
+                bodies=alphabetical(a, b),
+                point=island.origins[p, site["b"]] + site["arm_b"],
+                normal=site["normal"] * (1.0 if (a, b) == alphabetical(a, b) else -1.0),
+                mode="sliding" if solution.mode[p, k] == SLIDING else "sticking",
+                force=float(solution.impulse[p, k, 0]) / island.duration,
+                probability=self.touch(a, b),
             )
-            for k, site in enumerate(sites.records[p, : sites.count[p]]):
-                if site["pair"] < 0 or solution.mode[p, k] == OPEN:
-                    continue
-                a, b = bodies[site["a"]].name, bodies[site["b"]].name
-                point = island.origins[p, site["b"]] + site["arm_b"]
-                normal = site["normal"] * (1.0 if (a, b) == alphabetical(a, b) else -1.0)
-                force = float(solution.impulse[p, k, 0]) / island.duration
-                mode: Any = "sliding" if solution.mode[p, k] == SLIDING else "sticking"
-                found.append(Contact(alphabetical(a, b), point, normal, mode, force, self.touch(a, b)))
-        return tuple(found)
 
     def _mean(self) -> tuple[Floats, Floats]:
         engine, state = self._table.engine, self._state
@@ -152,14 +175,13 @@ class Estimate:
         v = np.concatenate([np.zeros(mechanism.estimated_nv), state.driven_velocity])
         for part in self._parts:
             layout = part.layout
-            q[layout.source_q], v[layout.source_v] = np.split(part.mean, [layout.nq, layout.nq + layout.nv])[
-                :2
-            ]
+            q[layout.source_q] = part.mean[: layout.nq]
+            v[layout.source_v] = part.mean[layout.nq : layout.nq + layout.nv]
         return q, v
 
-    def _places(self, part: Part) -> tuple[Any, Any]:
+    def _places(self, part: Part) -> tuple[Any, ...]:
         own, nv = part.layout.source_v, self._table.engine.scene.mechanism.nv
-        return np.ix_(*[np.concatenate([own, nv + own])] * 2)  # type: ignore[return-value]
+        return np.ix_(*[np.concatenate([own, nv + own])] * 2)
 
     def _covariance(self) -> Floats:
         covariance = np.zeros((2 * self._table.engine.scene.mechanism.nv,) * 2)

@@ -1,11 +1,11 @@
 """The tracker: rows of readings in, estimates out."""
 
 import math
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
-import attrs
 import numpy as np
 
 from ..dynamics import BackendFactory
@@ -27,6 +27,12 @@ Row = tuple[float, Mapping[str, Any]]
 
 # `predict` lets the driven joints keep their velocity for at most this many seconds.
 _LONGEST_EXTRAPOLATION = 1.0
+
+
+def _window(value: Any) -> float:
+    if not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+        raise ValueError(f"window is {value!r}. Give the seconds that a row may be late, 0 or more.")
+    return float(value)
 
 
 class Tracker:
@@ -57,19 +63,18 @@ class Tracker:
     ) -> None:
         if not isinstance(scene, Scene):
             raise TypeError(f"A tracker needs a Scene, not {scene!r}. Use Scene.load or Scene.from_plant.")
-        if not isinstance(window, Real) or not 0 <= window < math.inf:
-            raise ValueError(f"window is {window!r}. Give the seconds that a row may be late, 0 or more.")
-        self._window = float(window)
-        self._build(
-            scene, Options(method=method, particles=particles, seed=seed, backend=backend, kalman=kalman)
-        )
+        self._window = _window(window)
+        self._delay = max(sensor.delay for sensor in scene.sensors)
+        # How far back an event that is still to come can lie, with room for the rounding of stamps.
+        self._reach = self._window + self._delay + 1e-6
+        options = Options(method=method, particles=particles, seed=seed, backend=backend, kalman=kalman)
+        self._table = Table(Engine(scene, options))
+        self._parser = RowParser(scene, self._table.columns)
         self.reset()
 
-    def _build(self, scene: Scene, options: Options) -> None:
-        self._engine = Engine(scene, options)
-        self._table = Table(self._engine)
-        self._parser = RowParser(scene, self._table.columns)
-        self._delay = max(sensor.delay for sensor in scene.sensors)
+    @property
+    def _engine(self) -> Engine:
+        return self._table.engine
 
     @property
     def scene(self) -> Scene:
@@ -109,13 +114,13 @@ class Tracker:
             estimate = self._estimate(history.now)
             self._dropped += 1
             return estimate
-        history = history.with_events(self._engine, events, self._window + self._delay + 1e-6)
+        history = history.with_events(self._engine, events, self._reach)
         estimate = self._estimate(history.now)
         self._history = history
         return estimate
 
     def predict(self, t: float) -> Estimate:
-        """The estimate at a time ahead, if forces hold and driven joints keep their velocity. Changes nothing."""
+        """The estimate at a later time, if forces and driven velocities hold. Changes nothing."""
         (event,), state = self._parser.events(t, {}), self._history.now
         if event.t < state.t:
             raise ValueError(
@@ -130,8 +135,8 @@ class Tracker:
     def run(self, rows: Iterable[Row], *, smooth: bool = False) -> Iterator[Estimate]:
         """Start afresh, and yield an estimate for each distinct time of `(t, values)` rows in order of time.
 
-        Unlike `step`, this reads ahead for delayed readings and driven positions. With `smooth`, estimates use
-        later readings too. Memory does not grow with the rows.
+        Unlike `step`, this reads ahead for delayed readings and driven positions. With `smooth`, estimates
+        use later readings too. Memory does not grow with the rows, and `step` can carry on after the last.
         """
         self.reset()
         parsed = (self._parser.events(t, values) for t, values in rows)
@@ -163,11 +168,19 @@ class Tracker:
         self, events: Iterable[tuple[Event, Any]], traced: bool
     ) -> Iterator[tuple[Event, State, Any]]:
         state = self._engine.start
+        recent: deque[Event] = deque()
+        states = deque([state])
         for event, upcoming in events:
             trace: list[Any] | None = [] if traced else None
             state = self._engine.advance(state, event, upcoming, trace)
             self._history = History((), (state,))
+            recent.append(event)
+            states.append(state)
+            while recent[0].t < event.t - self._reach:
+                recent.popleft()
+                states.popleft()
             yield event, state, trace
+        self._history = History(tuple(recent), tuple(states))
 
     def _estimate(self, state: State) -> Estimate:
         return Estimate(self._table, state, self._table.parts(state))
@@ -180,11 +193,3 @@ class Tracker:
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Tracker":
         return self.__copy__()
-
-    def __getstate__(self) -> dict[str, Any]:
-        kept = {name: getattr(self, name) for name in ("_window", "_history", "_dropped")}
-        return kept | {"scene": self.scene, "options": attrs.asdict(self._engine.options, recurse=False)}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self._build(state["scene"], Options(**state["options"]))
-        self._window, self._history, self._dropped = state["_window"], state["_history"], state["_dropped"]

@@ -1,6 +1,7 @@
 """From a row of named values to what happened when."""
 
 import math
+import reprlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -19,7 +20,7 @@ _NOTHING: Mapping[int, Any] = {}
 
 @attrs.frozen(eq=False)
 class Event:
-    """What is known of one moment. Each mapping is by place: in the scene's sensors, inputs or driven joints."""
+    """What is known of one moment. Mappings are by place in the scene's sensors, inputs or driven joints."""
 
     t: float
     readings: Mapping[int, Floats]
@@ -44,21 +45,18 @@ class RowParser:
         self._sensors = [sensor.columns for sensor in scene.sensors]
         self._driven = scene.driven_columns
         self._inputs = {name: index for index, name in enumerate(scene.input_columns)}
+        self._readable = frozenset(name for group in self._sensors for name in group)
         self.required = tuple(name for group in (*self._sensors, *self._driven) for name in group)
         self.used = frozenset((*self.required, *self._inputs))
         self._known = self.used | set(ignored)
-        bodies = {sensor.label for sensor in scene.sensors if hasattr(sensor, "body")}
-        prefix = f"{bodies.pop() if len(bodies) == 1 else scene.sensors[0].label}."
-        short = len(bodies) == 0
-        self.aliases = {n.removeprefix(prefix): n for n in self._known if short and n.startswith(prefix)}
+        self.aliases = _aliases(scene, self._known)
+        self._renamed = _renamed(scene, self.used)
 
     def events(self, t: float, values: Mapping[str, Any]) -> list[Event]:
-        """The row at `t`, last, and before it the moments that its delayed readings show. Raises ValueError."""
-        t = _time(t)
+        """The moments that a row's delayed readings show, and last the row itself. Raises ValueError."""
+        t, values = _time(t), self._by_full_name(values)
         if not values:
             return [Event(t, _NOTHING, _NOTHING, _NOTHING, True)]
-        if not values.keys() <= self._known:
-            values = {self._full_name(name): value for name, value in values.items()}
         events, readings = [], {}
         for index, sensor in enumerate(self._scene.sensors):
             reading = _group(t, values, self._sensors[index])
@@ -82,6 +80,24 @@ class RowParser:
         )
         return [*events, Event(t, readings, {i: x for i, x in given if x == x}, driven, True)]
 
+    def _by_full_name(self, values: Any) -> Mapping[str, Any]:
+        if not isinstance(values, Mapping):
+            if not hasattr(values, "items"):
+                raise ValueError(
+                    f"A row is {reprlib.repr(values)}. Give its values by column, "
+                    f"as in {{{self.required[0]!r}: 0.1}}."
+                )
+            values = dict(values.items())  # A data frame's row.
+        if not values.keys() <= self._known:
+            given, values = values, {self._full_name(name): value for name, value in values.items()}
+            if len(values) < len(given):
+                short = next(name for name in given if self.aliases.get(name) in given)
+                raise ValueError(f"A row has both {short!r} and {self.aliases[short]!r}. Give one of them.")
+        for name in self._renamed.keys() & values.keys():
+            if self._readable.isdisjoint(values):
+                raise ValueError(f"No sensor reads {name!r}. Use the sensor's name: {self._renamed[name]!r}.")
+        return values
+
     def _full_name(self, name: str) -> str:
         if name in self._known:
             return name
@@ -90,10 +106,28 @@ class RowParser:
         return self.aliases[name]
 
 
+def _aliases(scene: Scene, known: Iterable[str]) -> dict[str, str]:
+    """The prefix may be dropped where one body is measured, or else where there is but one sensor."""
+    labels = {s.label for s in scene.sensors if hasattr(s, "body")} or {s.label for s in scene.sensors}
+    prefix = f"{min(labels)}."
+    return {n.removeprefix(prefix): n for n in known if len(labels) == 1 and n.startswith(prefix)}
+
+
+def _renamed(scene: Scene, used: frozenset[str]) -> dict[str, str]:
+    """For the sensors with a name: the columns that they would have without it, and those that they have."""
+    return {
+        usual: own
+        for sensor in scene.sensors
+        for usual, own in zip(attrs.evolve(sensor, name=None).columns, sensor.columns, strict=True)
+        if usual not in used
+    }
+
+
 def _time(t: Any) -> float:
     try:
-        seconds = float(t)
-    except (TypeError, ValueError):
+        # numpy would turn a date or a duration into a count of some unit.
+        seconds = math.nan if isinstance(t, np.datetime64 | np.timedelta64) else float(t)
+    except (TypeError, ValueError, OverflowError):
         seconds = math.nan
     if not abs(seconds) < LARGEST_VALUE:
         raise ValueError(f"The time is {t!r}. Give a finite number of seconds.")
@@ -103,7 +137,7 @@ def _time(t: Any) -> float:
 def _number(t: float, name: str, value: Any) -> float:
     try:
         number = math.nan if value is None else float(value)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         number = math.inf
     if abs(number) > LARGEST_VALUE:
         raise ValueError(f"At t = {t}, {name} is {value!r}. Give a finite number, or NaN for no reading.")

@@ -1,6 +1,7 @@
 """The columns of an estimate, and their values."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from ...dynamics.arrays import Floats, Ints
 from ...estimation import Belief
 from .. import columns
+from ..options import Options
+from ..scene import Scene
 from ..sensors import PlanarSensor, TouchSensor
 from .body_state import BODY_COLUMNS, PLANAR_COLUMNS, body_state
 from .engine import Engine
@@ -58,6 +61,9 @@ class Table:
         self._derived = {body: (self._places(found), list(found.values())) for body, found in extra.items()}
         self._slots: dict[tuple[int, ...], tuple[Ints, Ints, Ints]] = {}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _table_of, (self.engine.scene, self.engine.options)
+
     def parts(self, state: State) -> list[Part]:
         """Of all islands in their order, and then of the waiting trees."""
         filters = self.engine.filters
@@ -104,7 +110,7 @@ class Table:
         return body_state(kinematics, layout.mechanism.body_index(name), v, covariance)
 
     def _derived_columns(self, taken: set[str]) -> dict[str, dict[str, int]]:
-        """What sensors read that is not a joint's coordinate: by body and column, its place in `body_state`."""
+        """What sensors read that is no joint's coordinate: by body and column, its place in `body_state`."""
         found: dict[str, dict[str, int]] = {}
         everything = BODY_COLUMNS + PLANAR_COLUMNS
         for sensor in self.engine.scene.sensors:
@@ -129,3 +135,8 @@ class Table:
             stds = self._places(self._stds)[layout.step_ids[: 2 * layout.nv]]
             self._slots[layout.trees] = means[layout.point_ids[: layout.nq + layout.nv]], stds, pairs
         return self._slots[layout.trees]
+
+
+def _table_of(scene: Scene, options: Options) -> Table:
+    """Backends and locks do not pickle, so they are built again."""
+    return Table(Engine(scene, options))

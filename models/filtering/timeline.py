@@ -5,7 +5,6 @@ import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
-from typing import Any
 
 import attrs
 
@@ -17,12 +16,14 @@ from .state import State
 
 # A recording is read this many events ahead, at most, to find where a driven joint goes next.
 _LOOKAHEAD = 20_000
+# A live stream is rewound by at most this many seconds, to bend a driven joint's path towards a new position.
+_LONGEST_BEND = 1.0
 _time = attrgetter("t")
 
 
 @attrs.frozen(eq=False)
 class History:
-    """The recent events, the state after each, and before them all the oldest state that can be rewound to."""
+    """The recent events, the state after each, and first of all the oldest state that can be rewound to."""
 
     events: tuple[Event, ...]
     states: tuple[State, ...]  # one more
@@ -36,15 +37,22 @@ class History:
         events, first = list(self.events), len(self.events)
         for event in new:
             place = _insert(events, event)
-            first = min(first, place, *(_first_affected(events, place, joint) for joint in event.driven))
+            bent = [_first_affected(events, place, event.t, joint) for joint in event.driven]
+            first = min(first, place, *bent)
         states = list(self.states[: first + 1])
         for event, upcoming in zip(events[first:], _upcoming(events[first:]), strict=True):
             states.append(engine.advance(states[-1], event, upcoming))
-        old = bisect.bisect_left(events, events[-1].t - window, key=_time)
-        return History(tuple(events[old:]), tuple(states[old:]))
+        return History.recent(events, states, window, engine.path.count)
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "History":
-        return self
+    @classmethod
+    def recent(
+        cls, events: Sequence[Event], states: Sequence[State], window: float, joints: int
+    ) -> "History":
+        """What an event of the last `window` seconds can change, with this many driven `joints`."""
+        oldest = events[-1].t - window
+        place = bisect.bisect_left(events, oldest, key=_time)
+        first = min([place, *(_first_affected(events, place, oldest, joint) for joint in range(joints))])
+        return cls(tuple(events[first:]), tuple(states[first:]))
 
 
 def _insert(events: list[Event] | deque[Event], event: Event) -> int:
@@ -58,9 +66,9 @@ def _insert(events: list[Event] | deque[Event], event: Event) -> int:
     return place
 
 
-def _first_affected(events: Sequence[Event], place: int, joint: int) -> int:
-    """A driven position changes the path back to the one before it."""
-    while place and joint not in events[place - 1].driven:
+def _first_affected(events: Sequence[Event], place: int, t: float, joint: int) -> int:
+    """A driven position at `t` changes the path back to the one before it."""
+    while place and joint not in events[place - 1].driven and t - events[place - 1].t <= _LONGEST_BEND:
         place -= 1
     return place
 
@@ -68,12 +76,13 @@ def _first_affected(events: Sequence[Event], place: int, joint: int) -> int:
 def _upcoming(events: Sequence[Event]) -> list[Upcoming]:
     found: list[Upcoming] = [{}]
     for event in reversed(events):
-        found.append({**found[-1], **{joint: (event.t, q) for joint, q in event.driven.items()}})
+        near = {joint: aim for joint, aim in found[-1].items() if aim[0] - event.t <= _LONGEST_BEND}
+        found.append(near | {joint: (event.t, q) for joint, q in event.driven.items()})
     return found[:0:-1]
 
 
 def in_order(rows: Iterable[Sequence[Event]], delay: float, joints: int) -> Iterator[tuple[Event, Upcoming]]:
-    """The events of a recording, each once all rows that bear on it are in. `delay` is the longest sensor's."""
+    """A recording's events, each once all rows that bear on it are in. `delay` is the longest sensor's."""
     queue: deque[Event] = deque()
     given: list[deque[tuple[float, Floats]]] = [deque() for _ in range(joints)]
     latest = -math.inf
@@ -84,6 +93,10 @@ def in_order(rows: Iterable[Sequence[Event]], delay: float, joints: int) -> Iter
         for joint in event.driven:
             given[joint].popleft()
         return event, upcoming
+
+    def paths_are_final() -> bool:
+        # The latest row may still be repeated with other values.
+        return all(path and path[0][0] < latest for path in given) or len(queue) > _LOOKAHEAD
 
     for events in rows:
         row = events[-1]
@@ -98,7 +111,7 @@ def in_order(rows: Iterable[Sequence[Event]], delay: float, joints: int) -> Iter
             if given[joint] and given[joint][-1][0] == row.t:
                 given[joint].pop()
             given[joint].append((row.t, q))
-        while queue[0].t < latest - delay and (all(given) or len(queue) > _LOOKAHEAD):
+        while queue[0].t < latest - delay and paths_are_final():
             yield take()
     while queue:
         yield take()
