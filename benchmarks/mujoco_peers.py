@@ -48,6 +48,7 @@ def cube_model(step: float) -> mujoco.MjModel:
     """The benchmark's scene, with the elliptic cone and the stiffest contact that one step a row allows."""
     mechanism = Scene.load(SCENES / "cube.toml").mechanism
     body, shape = mechanism.bodies[mechanism.body_index("cube")], mechanism.colliders[0].shape
+    moments = " ".join(map(str, body.inertia.diagonal()))
     return mujoco.MjModel.from_xml_string(f"""<mujoco>
       <option timestep="{step}" cone="elliptic"/>
       <default><geom friction="{mechanism.friction[0]}" solref="{2 * step} 1"/></default>
@@ -55,7 +56,7 @@ def cube_model(step: float) -> mujoco.MjModel:
         <geom type="plane" size="0 0 1"/>
         <body>
           <freejoint/>
-          <inertial pos="0 0 0" mass="{body.mass}" diaginertia="{" ".join(map(str, body.inertia.diagonal()))}"/>
+          <inertial pos="0 0 0" mass="{body.mass}" diaginertia="{moments}"/>
           <geom type="box" size="{" ".join(str(side / 2) for side in shape.size)}"/>
         </body>
       </worldbody>

@@ -12,8 +12,9 @@ from ..geometry.finder import ContactFinder
 from ..geometry.patches import Patches
 from ..mechanism import Mechanism
 from .drake_distances import DrakeDistances
-from .drake_plant import plant_for
-from .states import StateCheck, rotation_matrices
+from .drake_plant import copies_of
+from .states import StateCheck
+from .tree_kernel import place_free_bodies
 
 # Drake can take many seconds over curved shapes that overlap far. Below this gap, in metres, it is not asked.
 _DEEP = -1e-3
@@ -24,14 +25,15 @@ class DrakeBackend:
 
     def __init__(self, mechanism: Mechanism) -> None:
         self._mechanism = mechanism
-        self._plant, self._layout = plant_for(mechanism)
-        plant = self._plant
+        self._copies = copies = copies_of(mechanism)
+        self._plant = plant = copies.plant
         self._context = plant.CreateDefaultContext()
         # Drake counts joint damping among the force elements. The contact solver treats it implicitly.
         for joint in map(plant.get_joint, plant.GetJointIndices()):
             if joint.num_velocities():
                 joint.SetDampingVector(self._context, np.zeros(joint.num_velocities()))
-        self._forces = MultibodyForces(plant)
+        self._forces, self._no_acceleration = MultibodyForces(plant), np.zeros(plant.num_velocities())
+        self._blocks = copies.velocities[:, :, None] * plant.num_velocities() + copies.velocities[:, None]
         self._check = StateCheck(mechanism)
 
         fixed, nb = mechanism.fixed_poses(), len(mechanism.bodies)
@@ -39,12 +41,12 @@ class DrakeBackend:
         self._rest = Kinematics(
             poses[None, :, :3, :3], poses[None, :, :3, 3], np.zeros((1, nb, 6, mechanism.nv))
         )
-        self._free: list[tuple[int, int]] = []
-        self._ask_about([k for k in range(nb) if k not in fixed])
+        free = {k: body.joint.q.start for k, body in enumerate(mechanism.bodies) if body.joint.kind == "free"}
+        self._free = np.array([*free.items()], np.int64).reshape(-1, 2)
         # A free body's pose is its coordinates and its Jacobian is constant, so Drake is asked just once.
+        self._ask_about([k for k in range(nb) if k not in fixed])
         self._rest = self.kinematics(mechanism.default_q[None])
-        self._free = [(k, b.joint.q.start) for k, b in enumerate(mechanism.bodies) if b.joint.kind == "free"]
-        self._ask_about([k for k in self._asked if mechanism.bodies[k].joint.kind != "free"])
+        self._ask_about([k for k in range(nb) if k not in fixed and k not in free])
         self._finder = ContactFinder(mechanism.colliders, mechanism.pairs)
         self._distances = DrakeDistances(mechanism)
 
@@ -54,23 +56,20 @@ class DrakeBackend:
     def kinematics(self, q: Floats) -> Kinematics:
         """Poses and Jacobians of all bodies."""
         q, v, rows = self._check.distinct(q, None)
-        poses, jacobians, _, _ = self._evaluate(q, v, with_dynamics=False) if self._bodies else ([],) * 4
-        return self._gather(q, poses, jacobians, rows)
+        return self._placed(q, self._states(q, v) if len(self._asked) else q[:0], rows)
 
     def dynamics(self, q: Floats, v: Floats) -> Dynamics:
         """Inertia and forces, with the kinematics."""
         q, v, rows = self._check.distinct(q, v)
-        poses, jacobians, masses, efforts = self._evaluate(q, v, with_dynamics=True)
-        layout, nv = self._layout, self._plant.num_velocities()
-        mass = np.array(masses).reshape(-1, nv, nv).take(layout.v_index, 1).take(layout.v_index, 2)
-        force = -np.array(efforts).reshape(-1, nv).take(layout.v_index, 1)
+        states, layout = self._states(q, v), self._copies.layout
+        mass, force = self._inertia_and_forces(states)
         if layout.recoded:
-            T = layout.velocity_map(q)
+            T, mass, force = layout.velocity_map(q), mass[: len(q)], force[: len(q)]
             force = np.einsum(
                 "nji,nj->ni", T, force - np.einsum("nij,nj->ni", mass, layout.velocity_map_bias(q, v))
             )
             mass = T.transpose(0, 2, 1) @ mass @ T
-        return Dynamics(self._gather(q, poses, jacobians, rows), mass.take(rows, 0), force.take(rows, 0))
+        return Dynamics(self._placed(q, states, rows), mass.take(rows, 0), force.take(rows, 0))
 
     def contacts(self, q: Floats, kinematics: Kinematics, reach: Floats) -> Patches:
         """Patches grown around Drake's closest points, for the pairs that pass a broad phase."""
@@ -92,40 +91,74 @@ class DrakeBackend:
         return deep
 
     def _ask_about(self, indices: list[int]) -> None:
-        bodies = [self._plant.get_body(BodyIndex(int(index))) for index in self._layout.body_index[indices]]
+        """Have `_jointed` ask about these bodies."""
         self._asked = np.array(indices, np.int64)
-        self._bodies = [(body.EvalPoseInWorld, body.body_frame()) for body in bodies]
+        self._moved_by = _ancestry(self._mechanism)[:, indices]
+        bodies = [
+            [self._plant.get_body(BodyIndex(k)) for k in own[indices].tolist()] for own in self._copies.bodies
+        ]
+        self._bodies = [[(body.EvalPoseInWorld, body.body_frame()) for body in own] for own in bodies]
 
-    def _evaluate(self, q: Floats, v: Floats, with_dynamics: bool) -> tuple[list[Floats], ...]:
-        """Drake's answers as they come. Time goes into calls from Python, so the loop does nothing else."""
-        plant, context, forces = self._plant, self._context, self._forces
-        set_state, jacobian_of = plant.SetPositionsAndVelocities, plant.CalcJacobianSpatialVelocity
+    def _states(self, q: Floats, v: Floats) -> Floats:
+        """States of the plant, each with one row of (q, v) in each copy. The last row fills what is left."""
+        copies = self._copies
+        x = copies.layout.to_plant(q, v)
+        if spare := -len(x) % copies.count:
+            x = x.take(np.arange(len(x) + spare), 0, mode="clip")
+        return x.reshape(-1, len(copies.order)).take(copies.order, 1)
+
+    def _inertia_and_forces(self, states: Floats) -> tuple[Floats, Floats]:
+        plant, context, forces, nv = self._plant, self._context, self._forces, self._mechanism.nv
+        masses, efforts = [], []
+        for state in states:
+            plant.SetPositionsAndVelocities(context, state)
+            # M is symmetric and comes by columns, so its transpose is the same and needs no copy.
+            masses.append(plant.CalcMassMatrix(context).T.take(self._blocks))
+            plant.CalcForceElementsContribution(context, forces)
+            effort = plant.CalcInverseDynamics(context, self._no_acceleration, forces)
+            efforts.append(effort.take(self._copies.velocities))
+        return np.array(masses).reshape(-1, nv, nv), -np.array(efforts).reshape(-1, nv)
+
+    def _jointed(self, q: Floats, states: Floats) -> tuple[Floats, Floats]:
+        """Poses (N, asked, 3, 4) and Jacobians in the plant's velocities.
+
+        Drake is asked only where a body has moved since the row before: a driven one is the same in all.
+        """
+        plant, context, copies = self._plant, self._context, self._copies
         world, wrt, origin = plant.world_frame(), JacobianWrtVariable.kV, np.zeros(3)
-        no_acceleration = np.zeros(plant.num_velocities())
-        poses, jacobians, masses, efforts = [], [], [], []
-        for x in self._layout.to_plant(q, v):
-            set_state(context, x)
-            for pose_in, frame in self._bodies:
-                poses.append(pose_in(context).GetAsMatrix34())
-                jacobians.append(jacobian_of(context, wrt, frame, origin, world, world))
-            if with_dynamics:
-                masses.append(plant.CalcMassMatrix(context))
-                plant.CalcForceElementsContribution(context, forces)
-                efforts.append(plant.CalcInverseDynamics(context, no_acceleration, forces))
-        return poses, jacobians, masses, efforts
+        jacobian_of, count = plant.CalcJacobianSpatialVelocity, copies.count
+        moved = np.ones((len(q), len(self._asked)), bool)
+        moved[1:] = (q[1:] != q[:-1]) @ self._moved_by
+        rows, bodies = moved.nonzero()
+        poses, jacobians, current = [], [], -1
+        for row, body in zip(rows.tolist(), bodies.tolist(), strict=True):
+            if row // count != current:
+                current = row // count
+                plant.SetPositionsAndVelocities(context, states[current])
+            pose_in, frame = self._bodies[row % count][body]
+            poses.append(pose_in(context).GetAsMatrix34())
+            jacobians.append(jacobian_of(context, wrt, frame, origin, world, world).T)
+        latest = np.maximum.accumulate((moved.cumsum().reshape(moved.shape) - 1) * moved)
+        columns = np.array(jacobians)[latest[:, :, None], copies.velocities[rows % count][latest]]
+        return np.array(poses)[latest], columns.swapaxes(2, 3)
 
-    def _gather(self, q: Floats, poses: list[Floats], jacobians: list[Floats], rows: Ints) -> Kinematics:
+    def _placed(self, q: Floats, states: Floats, rows: Ints) -> Kinematics:
         """Put the moving bodies among the fixed ones, in our coordinates, for every particle."""
-        layout, rest, n = self._layout, self._rest, len(q)
+        layout, rest, n = self._copies.layout, self._rest, len(rows)
         R, p, J = rest.rotation.repeat(n, 0), rest.position.repeat(n, 0), rest.jacobian.repeat(n, 0)
-        for body, start in self._free:
-            R[:, body], p[:, body] = rotation_matrices(q[:, start : start + 4]), q[:, start + 4 : start + 7]
-        if self._bodies:
-            X = np.array(poses).reshape(n, len(self._asked), 3, 4)
+        place_free_bodies(self._free, q.take(rows, 0), R, p)
+        if len(self._asked) and n:
+            X, moving = self._jointed(q, states)
+            moving = moving @ layout.velocity_map(q)[:, None] if layout.recoded else moving
+            X, J[:, self._asked] = X.take(rows, 0), moving.take(rows, 0)
             R[:, self._asked], p[:, self._asked] = X[..., :3], X[..., 3]
-            shape = n, len(self._asked), 6, self._plant.num_velocities()
-            moving = np.array(jacobians).reshape(shape).take(layout.v_index, 3)
-            J[:, self._asked] = moving @ layout.velocity_map(q)[:, None] if layout.recoded else moving
-        if n < len(rows):
-            R, p, J = R.take(rows, 0), p.take(rows, 0), J.take(rows, 0)
         return Kinematics(R, p, J)
+
+
+def _ancestry(mechanism: Mechanism) -> NDArray[np.bool_]:
+    """(nq, nb): whether a coordinate moves a body."""
+    moves = np.zeros((mechanism.nq, len(mechanism.bodies)), bool)
+    for index, body in enumerate(mechanism.bodies):
+        moves[:, index] = moves[:, body.joint.parent]
+        moves[body.joint.q, index] = True
+    return moves

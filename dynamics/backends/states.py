@@ -70,23 +70,6 @@ def _compact(x: Floats, quaternions: Ints, rows: Ints) -> int:
     return count
 
 
-def _rotation_table() -> Floats:
-    """R = (w² − u·u) I + 2 u uᵀ + 2 w [u]×, as coefficients of the products of a quaternion (w, u)."""
-    table, eye = np.zeros((4, 4, 3, 3)), np.eye(3)
-    table[0, 0] = eye
-    table[0, 1:] = 2 * np.cross(eye, eye[:, None])
-    table[1:, 1:] = 2 * np.einsum("ai,bj->abij", eye, eye) - np.einsum("ab,ij->abij", eye, eye)
-    return table.reshape(16, 9)
-
-
-_ROTATION = _rotation_table()
-
-
-def rotation_matrices(wxyz: Floats) -> Floats:
-    """Of (N, 4) unit quaternions, in a few numpy calls."""
-    return ((wxyz[:, :, None] * wxyz[:, None]).reshape(-1, 16) @ _ROTATION).reshape(-1, 3, 3)
-
-
 def without_repeats(x: Floats) -> tuple[Floats, Ints]:
     """The rows that differ from the one before, and where each given row is among them."""
     new = np.ones(len(x), dtype=bool)

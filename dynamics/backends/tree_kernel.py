@@ -198,6 +198,17 @@ def place_bodies(
 
 
 @kernel
+def place_free_bodies(free: Ints, q: Floats, rotation: Floats, position: Floats) -> None:
+    """Fill in the poses of the bodies in `free`, whose rows are a body and the start of its coordinates."""
+    for n in range(len(q)):
+        for k in range(len(free)):
+            b, start = free[k, 0], free[k, 1]
+            _store_pose(
+                rotation[n, b], position[n, b], from_quaternion(q[n], start), vector_at(q[n], start + 4)
+            )
+
+
+@kernel
 def sum_dynamics(
     links: Ints,
     facts: Floats,

@@ -45,6 +45,28 @@ def test_backend_conforms_on_the_recorded_scenes(name, data, scene):
     check_backend_on(name, models, driven=stated.get("driven", ()), examples=4)
 
 
+@pytest.mark.parametrize("case", ["free", "driven", "restricted", "springs"])
+def test_drake_answers_for_more_states_than_its_plant_has_copies(case):
+    case, random = CASES[case](), np.random.default_rng(0)
+    mechanism = case.mechanism
+    q, v = random.normal(size=(37, mechanism.nq)), random.normal(size=(37, mechanism.nv))
+    # Runs of rows share their driven coordinates or their whole pose, and Drake is asked once for each run.
+    q[5:30, mechanism.estimated_nq :], q[14:19] = q[5, mechanism.estimated_nq :], q[14]
+    for joint in (body.joint for body in mechanism.bodies if body.joint.kind in ("free", "ball")):
+        q[:, joint.q][:, :4] /= np.linalg.norm(q[:, joint.q][:, :4], axis=1, keepdims=True)
+    found, expected, known = (
+        make_backend("drake", mechanism).dynamics(q, v),
+        case.dynamics(q, v),
+        case.known_rows,
+    )
+    for actual, wanted in zip(
+        attrs.astuple(found.kinematics), attrs.astuple(expected.kinematics), strict=True
+    ):
+        np.testing.assert_allclose(actual, wanted, atol=1e-9)
+    np.testing.assert_allclose(found.mass[:, known], expected.mass[:, known], atol=1e-9)
+    np.testing.assert_allclose(found.force[:, known], expected.force[:, known], atol=1e-8)
+
+
 def test_drake_is_not_asked_about_deep_overlaps_of_curved_shapes(monkeypatch):
     mechanism = CASES["shapes"]().mechanism
     backend, asked = make_backend("drake", mechanism), []
