@@ -96,8 +96,8 @@ def move(
                 q, v, step = integrator.step(q, integrator.disturbed(v, drive.duration, rng), drive)
             except FloatingPointError as error:
                 raise NumericalError(
-                    f"Before t = {moments[k]:g}, {error}. Check the model's masses and inertias, and the size "
-                    "of the forces and driven motions, or take a shorter step."
+                    f"Before t = {moments[k]:g}, {error}. Check the model's masses and inertias, and the "
+                    "size of the forces and driven motions, or take a shorter step."
                 ) from error
             final, sites = step.velocity.solution, step.velocity.rows.sites
             _tally(sites.records[0], sites.count[0], final.impulse[0], final.mode[0], pair_of, contact[k])

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..dynamics import Backend, Mechanism
-from ..dynamics.arrays import Floats, Ints
+from ..dynamics.arrays import Floats
 from ..models import JointSensor, PlanarSensor, PoseSensor, checks
 from ..models.sensors import BodySensor
 
@@ -100,6 +100,6 @@ def measure(
     return np.hstack([position, turned.as_quat(canonical=True, scalar_first=True)])
 
 
-def switch(pressed: Ints, false_alarm: float, miss: float, rng: np.random.Generator) -> Floats:
+def switch(pressed: np.ndarray, false_alarm: float, miss: float, rng: np.random.Generator) -> Floats:
     """What a touch sensor reads, (T, 1)."""
-    return 1.0 * (rng.random(len(pressed)) < np.where(pressed, 1 - miss, false_alarm))[:, None]
+    return (rng.random(len(pressed)) < np.where(pressed, 1 - miss, false_alarm)).astype(float)[:, None]

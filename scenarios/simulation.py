@@ -55,8 +55,8 @@ def simulate(
     Args:
         scene: What there is, and what measures it.
         duration: In seconds; None for that of `inputs`.
-        initial: The start by column, over the scene's own. What neither gives is the model's default, at rest.
-        inputs: A table with "t", forces, torques and driven positions. The simulation starts at its first row.
+        initial: The start by column, over the scene's own. The rest is the model's default, at rest.
+        inputs: A table with "t", forces, torques and driven positions. Its first row is the start.
         rate: Rows in a second. Each reading and each row of `inputs` between them gets a row too.
         sampling: When readings arrive: for all sensors, or by a sensor's name.
         seed: The same seed gives the same tables.
@@ -164,7 +164,7 @@ def _states(scene: Scene, backend: Backend, q: Floats, v: Floats) -> Table:
         if body := getattr(sensor, "body", None):
             X, twist = body_states(backend, mechanism.body_index(body), q, v)
             if isinstance(sensor, PlanarSensor):
-                names = (*columns.PLANAR, "vx", "vy", "omega")
+                names: columns.Columns = (*columns.PLANAR, "vx", "vy", "omega")
                 values = [X[:, :2, 3], heading(X), twist[:, [3, 4, 2]]]
             else:
                 names = (*columns.POSITION, *columns.QUATERNION, "vx", "vy", "vz", "wx", "wy", "wz")
@@ -176,9 +176,10 @@ def _states(scene: Scene, backend: Backend, q: Floats, v: Floats) -> Table:
 
 
 def _contacts(scene: Scene, t: Floats, sums: Floats) -> Table:
-    gained, table = np.diff(sums, axis=0, prepend=sums[:1]), {}
+    gained = np.diff(sums, axis=0, prepend=sums[:1])
+    table: Table = {}
     for index, (a, b) in enumerate(scene.contact_pairs):
-        table[f"{a}:{b}.touch"] = 1.0 * (gained[:, index, TOUCH] > 0)
-        table[f"{a}:{b}.slip"] = 1.0 * (gained[:, index, SLIP] > 0)
+        table[f"{a}:{b}.touch"] = np.sign(gained[:, index, TOUCH])
+        table[f"{a}:{b}.slip"] = np.sign(gained[:, index, SLIP])
         table[f"{a}:{b}.force"] = gained[:, index, IMPULSE] / np.diff(t, prepend=-np.inf)
     return table
