@@ -4,25 +4,46 @@ from collections.abc import Sequence
 
 import attrs
 
+from ...dynamics.arrays import Floats
 from .events import Event
 from .island import Verdict
 
 MOST_EPISODES = 20
-# The readings that are kept to find a cause: the first of the log, and the first of each of the first episodes.
-_OPENING = 300
-_PER_EPISODE = 200
+# To find a cause, a sensor's readings are kept: a run from the start of the log and from that of each of the
+# first episodes, and some from all over the log.
+_RUN = 200
 _SAMPLED_EPISODES = 4
+_SPREAD = 128
 # So that outliers do not decide a sensor's mean surprise.
 _SURPRISE_CAP = 25.0
 
+Kept = tuple[tuple[float, Floats], ...]
 
-@attrs.frozen
+
+@attrs.frozen(eq=False)
 class Tally:
     """Of one sensor's readings."""
 
     count: int = 0
     rejected: int = 0
     surprise: float = 0.0  # the sum of each reading's, per axis: about `count` if the noise is as stated
+    runs: Kept = ()
+    room: int = _RUN  # for further readings in `runs`
+    spread: Kept = ()  # one reading in `period`
+    period: int = 1
+
+    def after(self, t: float, reading: Floats, verdicts: Sequence[Verdict]) -> "Tally":
+        """With one more reading. A sensor's first has no verdicts."""
+        size = sum([verdict.size for verdict in verdicts]) or 1
+        surprise = min(sum([verdict.surprise for verdict in verdicts]) / size, _SURPRISE_CAP)
+        rejected = self.rejected + any([verdict.rejected for verdict in verdicts])
+        runs, room = ((*self.runs, (t, reading)), self.room - 1) if self.room else (self.runs, 0)
+        spread, period = self.spread, self.period
+        if self.count % period == 0:
+            if len(spread) == _SPREAD:
+                spread, period = spread[::2], 2 * period
+            spread = (*spread, (t, reading))
+        return Tally(self.count + 1, rejected, self.surprise + surprise, runs, room, spread, period)
 
 
 @attrs.frozen
@@ -42,32 +63,25 @@ class Health:
     flagged_rows: int = 0
     flagged: bool = False  # whether the last row was
     restarts: int = 0
-    sample: tuple[Event, ...] = ()  # in order of time, with gaps
-    room: int = _OPENING  # for further readings in the sample
 
     def after_readings(self, event: Event, verdicts: Sequence[Verdict], restarts: int) -> "Health":
         tallies = list(self.tallies)
-        for sensor in {verdict.sensor for verdict in verdicts}:
-            own, old = [verdict for verdict in verdicts if verdict.sensor == sensor], tallies[sensor]
-            surprise = min(sum(v.surprise for v in own) / sum(v.size for v in own), _SURPRISE_CAP)
-            tallies[sensor] = Tally(
-                old.count + 1, old.rejected + any(v.rejected for v in own), old.surprise + surprise
-            )
-        sample, room = ((*self.sample, event), self.room - 1) if self.room else (self.sample, 0)
+        for sensor, reading in event.readings.items():
+            own = [verdict for verdict in verdicts if verdict.sensor == sensor]
+            tallies[sensor] = tallies[sensor].after(event.t, reading, own)
         flags = self.episodes, self.flagged_rows, self.flagged
-        return Health(tuple(tallies), *flags, self.restarts + restarts, sample, room)
+        return Health(tuple(tallies), *flags, self.restarts + restarts)
 
     def after_row(self, t: float, trees: frozenset[int], wedged: bool) -> "Health":
         """`trees` are those that the row flags."""
         if not trees:
             return attrs.evolve(self, flagged=False) if self.flagged else self
-        episodes, room = self.episodes, self.room
+        episodes, tallies = self.episodes, self.tallies
         if self.flagged or len(episodes) == MOST_EPISODES:
             last = episodes[-1]
             episodes = (*episodes[:-1], Episode(last.start, t, last.trees | trees, last.wedged and wedged))
         else:
             episodes = (*episodes, Episode(t, t, trees, wedged))
-            room = max(room, _PER_EPISODE) if len(episodes) <= _SAMPLED_EPISODES else room
-        return attrs.evolve(
-            self, episodes=episodes, flagged_rows=self.flagged_rows + 1, flagged=True, room=room
-        )
+            if len(episodes) <= _SAMPLED_EPISODES:
+                tallies = tuple(attrs.evolve(tally, room=_RUN) for tally in tallies)
+        return Health(tallies, episodes, self.flagged_rows + 1, True, self.restarts)
