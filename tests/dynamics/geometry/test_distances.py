@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from shape_pairs import SOLIDS, DrakePair, gap_along, patch, random_pair
+from scipy.spatial.transform import Rotation
+from shape_pairs import SOLIDS, DrakePair, Posed, gap_along, patch, random_pair
 
 pytestmark = pytest.mark.drake
 
@@ -73,3 +74,22 @@ def test_a_negative_reach_gives_only_the_overlaps(kinds, gap, alignment, random)
     overlaps, everything = patch(a, b, reach).gap, patch(a, b, REACH).gap
     assert np.all(overlaps < reach)
     assert overlaps.min(initial=reach) == pytest.approx(everything.min(initial=reach), abs=1e-6)
+
+
+@pytest.mark.parametrize("other", SOLIDS)
+@given(st.floats(-0.003, 0.001), generators)
+def test_the_deepest_point_of_a_cylinder_gives_the_rate_of_the_gap(other, gap, random):
+    """Where a rim overlaps an edge, points of the side are about as deep but have other normals."""
+    a, b = random_pair(("cylinder", other), gap, "general", random)
+    spin, velocity, time = random.normal(size=3), random.normal(0, 0.05, 3), 1e-4
+
+    def least_gap(t):
+        X = a.X.copy()
+        X[:3, :3], X[:3, 3] = Rotation.from_rotvec(t * spin).as_matrix() @ X[:3, :3], X[:3, 3] + t * velocity
+        return patch(Posed(a.shape, X), b, REACH).gap.min()
+
+    found = patch(a, b, REACH)
+    k = found.gap.argmin()
+    low, high = sorted((least_gap(t) - found.gap[k]) / t for t in (time, -time))
+    rate = found.normal[k] @ (velocity + np.cross(spin, found.point[k] - a.X[:3, 3]))
+    assert low - 2e-3 < rate < high + 2e-3
