@@ -27,7 +27,7 @@ class Inputs:
     def __init__(self, scene: Scene, table: Mapping[str, Any] | None) -> None:
         self._scene, self._path = scene, DrivenPath(scene.mechanism)
         driven = [name for group in scene.driven_columns for name in group]
-        given = _columns(table, [*driven, *scene.input_columns])
+        given = _columns(scene, table, [*driven, *scene.input_columns])
         self.times = given["t"]
         parser = RowParser(scene, ())
         self._events = [parser.events(t, values)[-1] for t, values in rows_of(given)]
@@ -111,7 +111,7 @@ def read_inputs(scene: Scene, paths: Sequence[Path]) -> tuple[Table, int]:
     return table_of(log, log.columns), log.origin
 
 
-def _columns(table: Mapping[str, Any] | None, wanted: list[str]) -> Table:
+def _columns(scene: Scene, table: Mapping[str, Any] | None, wanted: list[str]) -> Table:
     if table is None:
         return {"t": np.empty(0)}
     if "t" not in table:
@@ -122,7 +122,9 @@ def _columns(table: Mapping[str, Any] | None, wanted: list[str]) -> Table:
         raise ValueError("The inputs are not a table. Give each column one value for each time in 't'.")
     if not np.all(np.diff(t) > 0):
         raise ValueError("The times of the inputs do not rise. Sort the rows, and give each time once.")
-    for name in map(str, table):
-        if name not in given and (len(given) == 1 or name.rpartition(".")[2] in (*columns.WRENCH, "tau")):
+    # A recording's other columns are let through, unless they look like a force or are all that there is.
+    known = {*given, *(name for sensor in scene.sensors for name in sensor.columns)}
+    for name in (str(name) for name in table if name not in known):
+        if len(known & set(table)) == 1 or name.rpartition(".")[2] in (*columns.WRENCH, "tau"):
             raise ValueError(f"The scene has no input {name!r}. {checks.suggestion(name, wanted)}")
     return given

@@ -49,7 +49,7 @@ class Integrator:
     def step(self, q: Floats, v: Floats, drive: Drive) -> tuple[Floats, Floats, SolvedStep]:
         """The next q and v. Raises FloatingPointError rather than return what no backend may be given."""
         N, layout = len(q), self.layout
-        exact = np.zeros((N, len(layout.trees))), np.zeros((N, layout.dimension)), np.zeros(N)
+        exact = np.zeros((N, layout.nc)), np.zeros((N, layout.dimension)), np.zeros(N)
         step = self._stepper.solve(q, v, exact[0], drive, *exact[1:])
         q = self._manifold.plus(q, drive.duration * step.pose.solution.velocity)
         v = step.velocity.solution.velocity

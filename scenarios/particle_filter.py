@@ -22,8 +22,8 @@ class ParticleFilter:
     """For a scene whose one sensor reads all estimated coordinates in every row, the last an angle."""
 
     particles: int = 300
-    bandwidth: float = 0.3  # of the kernel, in standard deviations of the particles
-    inflation: float = 1.5  # of the scene's disturbance
+    bandwidth: float = 0.6  # of the kernel, in standard deviations of the particles
+    inflation: float = 1.0  # of the scene's disturbance
     threshold: float = 0.5  # it resamples when the effective share of particles is lower
 
     def track(self, scene: Scene, log: Table, mean: Floats, stds: Floats, seed: int) -> Floats:
