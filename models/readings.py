@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..dynamics import Backend, Mechanism
-from ..dynamics.arrays import Floats, Ints
+from ..dynamics.arrays import Floats
 from . import checks
 from .sensors import BodySensor, JointSensor, PlanarSensor, PoseSensor, Sensor
 
@@ -112,6 +112,6 @@ def measure(
     return np.hstack([position, turned.as_quat(canonical=True, scalar_first=True)])
 
 
-def switch(pressed: Ints, false_alarm: float, miss: float, rng: np.random.Generator) -> Floats:
+def switch(pressed: np.ndarray, false_alarm: float, miss: float, rng: np.random.Generator) -> Floats:
     """What a touch sensor reads, (T, 1)."""
     return (rng.random(len(pressed)) < np.where(pressed, 1 - miss, false_alarm))[:, None].astype(float)

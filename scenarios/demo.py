@@ -4,11 +4,11 @@ import attrs
 import numpy as np
 
 from ..models import PoseSensor, Scene, Tracker
+from ..models.readings import Sampling
 from .baselines import Prior, constant_velocity
 from .metrics import evaluate
 from .paper import ASSETS
 from .quantities import Quantity, quantities
-from .readings import Sampling
 from .simulation import Simulation, simulate
 from .tables import Table, named, stacked
 

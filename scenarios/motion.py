@@ -122,7 +122,10 @@ def _start(scene: Scene, integrator: Integrator, driven: Floats) -> tuple[Floats
             break
         q, first = moved, first or (depth, what)
     if first and depth > max(scene.tolerance, _NOTICED):
-        raise ValueError(f"At the start, {first[1]}, and no pose nearby fits. Give another initial state.")
+        raise ValueError(
+            f"At the start, {first[1]}, and no pose nearby fits: in the last one tried, {what}. "
+            "Give another initial state."
+        )
     if first and first[0] > max(scene.tolerance, _NOTICED):
         warnings.warn(f"At the start, {first[1]}. The simulation starts from a pose that fits.", stacklevel=4)
     return q, v

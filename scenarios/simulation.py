@@ -12,10 +12,10 @@ from ..dynamics import Backend, BackendFactory, make_backend
 from ..dynamics.arrays import Floats, Ints
 from ..models import PlanarSensor, Scene, TouchSensor, checks, columns
 from ..models.filtering.layout import IMPULSE, SLIP, TOUCH
+from ..models.readings import Sampling, as_rate, body_states, heading, measure, samplings, switch
 from ..models.sensors import Sensor
 from .inputs import Inputs
 from .motion import Motion, move
-from .readings import Sampling, as_rate, body_states, heading, measure, switch
 from .tables import Table, named
 
 # All rows are held in memory.
@@ -73,8 +73,8 @@ def simulate(
     if duration is None and len(imposed.times) < 2:
         raise ValueError("Nothing says how long to simulate. Give a duration, or inputs over time.")
     span = checks.number(imposed.times[-1] - start if duration is None else duration, "duration", 1e-6, 1e9)
-    samplings, rate = _samplings(scene, sampling), as_rate(rate)
-    stamps = [_grid(span, own.rate or rate) for own in samplings]
+    schedules, rate = samplings(scene.sensors, sampling), as_rate(rate)
+    stamps = [_grid(span, own.rate or rate) for own in schedules]
     given = np.rint((imposed.times - start) * _TICKS)
     rows = np.unique(np.concatenate([_grid(span, rate), given[given <= span * _TICKS], *stamps]))
     shown = [own - np.rint(sensor.delay * _TICKS) for own, sensor in zip(stamps, scene.sensors, strict=True)]
@@ -88,7 +88,7 @@ def simulate(
     t = motion.t[at_rows]
     log = {"t": t}
     for sensor, own, stamp, moment, stream in zip(
-        scene.sensors, samplings, stamps, shown, streams, strict=True
+        scene.sensors, schedules, stamps, shown, streams, strict=True
     ):
         values = _read(scene, engine, sensor, motion, np.searchsorted(moments, moment), at_rows, stream)
         arrives = own.arrives(stamp / _TICKS, stream) & (moment >= 0)
@@ -106,16 +106,6 @@ def _started(scene: Scene, initial: Mapping[str, float]) -> Scene:
     turned = {name.rpartition(".")[0] for name in given if name.rpartition(".")[2] in columns.QUATERNION}
     stale = {name for label in turned for name in columns.prefixed(label, columns.QUATERNION)}
     return attrs.evolve(scene, initial={k: x for k, x in scene.initial.items() if k not in stale} | given)
-
-
-def _samplings(scene: Scene, sampling: Sampling | Mapping[str, Sampling] | None) -> list[Sampling]:
-    labels = [sensor.label for sensor in scene.sensors]
-    if not isinstance(sampling, Mapping):
-        return [sampling or Sampling()] * len(labels)
-    for label in sampling:
-        if label not in labels:
-            raise ValueError(f"The scene has no sensor {label!r}. {checks.suggestion(label, labels)}")
-    return [sampling.get(label, Sampling()) for label in labels]
 
 
 def _grid(span: float, rate: float) -> Floats:
