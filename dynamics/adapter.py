@@ -25,10 +25,7 @@ from .stepper import Solve, SolvedStep, Stepper
 
 # Relative to a contact's own inverse mass.
 COMPLIANCE = 1e-4
-TUNE = np.array([1.0, 1.0, 0.0, 0.0, 0.0])
 
-# The planes of `equations`, (3 K, 3, nv), which holds one entry for each direction of each contact.
-_ROW, _RESPONSE = 0, 1
 
 
 @attrs.frozen(eq=False)
@@ -87,6 +84,7 @@ def _velocity_map(stepper: Stepper, step: SolvedStep, solve: Solve, model: Linea
         solution.contact_velocity,
         solution.mode,
         solution.response,
+        solution.softness,
         step.free.kinematics.jacobian,
         stepper.moving,
         step.free.v,
@@ -94,7 +92,6 @@ def _velocity_map(stepper: Stepper, step: SolvedStep, solve: Solve, model: Linea
         solve.lead,
         step.deviation,
         solve is step.velocity,
-        TUNE,
         velocity,
         model.rows,
         model.bounds,
@@ -194,6 +191,7 @@ def _add_equation(G: Floats, E: Floats, response: Floats, firmness: float, syste
 def _close(
     mode: int,
     mu: float,
+    softness: float,
     J: Floats,
     Y: Floats,
     p: Floats,
@@ -214,8 +212,8 @@ def _close(
         G[0, j], G[1, j], G[2, j] = J[0, j], x * J[1, j] + y * J[2, j], x * J[2, j] - y * J[1, j]
     own = inner_product(J[0], Y[0])
     compliance, drag = COMPLIANCE * own, 0.0
-    facts[0], facts[1], facts[2] = 1.0 / compliance, 0.0, 0.0
-    E[0, n] += u[0] + compliance * p[0]
+    facts[0], facts[1], facts[2] = 1.0 / (compliance + softness * own), 0.0, 0.0
+    E[0, n] += u[0] + p[0] / facts[0]
     E[1, n] += x * u[1] + y * u[2]
     E[2, n] += x * u[2] - y * u[1]
     if mu > 0.0 and mode == SLIDING:
@@ -224,7 +222,7 @@ def _close(
         # Near a jam (Painlevé's paradox) friction would make the gain unbounded; there it is held fixed.
         drag = mu if mu * inner_product(G[1], Y[0]) < 0.8 * own else 0.0
     elif mu > 0.0:
-        facts[1], facts[2] = facts[0], facts[0]
+        facts[1] = facts[2] = 1.0 / compliance
         E[1, n] += compliance * (x * p[1] + y * p[2])
     for d in range(3):
         if facts[d] > 0.0:
@@ -335,6 +333,7 @@ def _linearise(
     u: Floats,
     mode: Ints,
     response: Floats,
+    softness: Floats,
     body_jacobian: Floats,
     moving: Ints,
     v: Floats,
@@ -342,7 +341,6 @@ def _linearise(
     lead: float,
     deviation: Floats,
     with_friction: bool,
-    tune: Floats,
     maps: Floats,
     rows: Floats,
     bounds: Floats,
@@ -375,12 +373,12 @@ def _linearise(
                 continue
             closed, heading = True, _heading(mode[p, k], u[p, k], impulse[p, k])
             facts[k, 3], facts[k, 4] = heading
-            if site.pair >= 0 and tune[0 if with_friction else 1] > 0.0:
+            if site.pair >= 0:
                 _add_lever_terms(
                     site, heading, impulse[p, k], body_jacobian[p], moving[site.b], whole, E[k], stiffness
                 )
             _close(
-                mode[p, k], friction[p, k], J[p, k], response[p, k], impulse[p, k], u[p, k], G[k], E[k], facts[k],
+                mode[p, k], friction[p, k], softness[p], J[p, k], response[p, k], impulse[p, k], u[p, k], G[k], E[k], facts[k],
                 system, X, scratch[1],
             )  # fmt: skip
         if closed:

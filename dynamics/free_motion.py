@@ -12,6 +12,8 @@ from .mechanism import Mechanism
 from .rows import column, inner_product, triple
 
 _NUDGE = 1e-6
+# Gyroscopic and Coriolis forces are explicit, and would blow up if a joint turned by more radians in a step.
+_LARGEST_TURN = 0.5
 
 
 @attrs.frozen(eq=False)
@@ -59,6 +61,7 @@ class FreeDynamics:
         self._shift = np.zeros((2 * nv, self._coordinates.nq))
         self._turn = np.tile(np.eye(self._coordinates.nq), (2 * nv, 1, 1))
         self._tabulate_nudges()
+        self._turning = mechanism.turning[:nv]
         self._uniform = self._is_uniform()
 
     def evaluate(self, q: Floats, v: Floats, drive: Drive, typical: int = 0) -> FreeMotion:
@@ -66,16 +69,22 @@ class FreeDynamics:
         if self._uniform:
             return self._at_start(q, v, drive)
         N, nv = v.shape
+        actual, turn = v, np.abs(v) * (drive.duration * self._turning)
+        if turn.max() > _LARGEST_TURN:
+            v = v / np.maximum(turn.max(axis=1, keepdims=True) / _LARGEST_TURN, 1.0)
         q = np.concatenate([q, self._turn.dot(q[typical]) + self._shift])
         motion = self._at_start(q, np.concatenate([v, v[typical] + self._nudges[:, nv:]]), drive)
         acceleration, inverse_mass = motion.acceleration[:N], motion.inverse_mass[:N]
         gradient = ((motion.acceleration[N:] - acceleration[typical]).T / _NUDGE).copy()
-        undamped = gradient[:, nv:] + inverse_mass[typical] * self._mechanism.damping[:nv]
+        damping = self._mechanism.damping[:nv]
+        undamped = gradient[:, nv:] + inverse_mass[typical] * damping
         change = v.dot(gradient[:, :nv].T) + acceleration.dot(undamped.T)
+        if v is not actual:
+            acceleration = acceleration - np.einsum("pij,pj->pi", inverse_mass, damping * (actual - v))
         poses = motion.kinematics
         return FreeMotion(
             motion.q[:N],
-            motion.v[:N],
+            with_driven(actual, drive.v),
             Kinematics(poses.rotation[:N], poses.position[:N], poses.jacobian[:N]),
             inverse_mass,
             acceleration + 0.5 * drive.duration * change,

@@ -18,7 +18,7 @@ from typing import Any, Literal
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .arrays import Floats, Ints
 from .errors import ModelError
@@ -116,6 +116,14 @@ class Mechanism:
     def tree_count(self) -> int:
         """Trees are numbered from 0 to this, in the order of their first bodies."""
         return max(body.tree for body in self.bodies) + 1
+
+    @property
+    def turning(self) -> NDArray[np.bool_]:
+        """For each velocity, whether it is an angle's."""
+        found, parts = np.zeros(self.nv, dtype=bool), {"free": slice(3), "planar": slice(2, 3), "prismatic": slice(0)}
+        for joint in (body.joint for body in self.bodies):
+            found[joint.v][parts.get(joint.kind, slice(None))] = True
+        return found
 
     @property
     def plant_v(self) -> Ints:

@@ -50,10 +50,18 @@ def site_rows(
 
 
 @inner
+def _swing(spin: Vector, time: float, arm: Vector) -> Vector:
+    """How far an arm's tip moves. Cayley's rotation keeps the arm's length, however fast the spin."""
+    half = scale(0.5 * time, spin)
+    once = cross(half, arm)
+    return scale(2.0 / (1.0 + dot(half, half)), add(once, cross(half, once)))
+
+
+@inner
 def _carry_forward(site: Site, body_jacobian: Floats, b_moves: int, v: Floats, time: float) -> None:
-    """Move a site with its bodies, to first order."""
+    """Move a site with its bodies."""
     spin, velocity = twist(body_jacobian[site.a], v)
-    swing = scale(time, cross(spin, triple(site.anchor)))
+    swing = _swing(spin, time, triple(site.anchor))
     store(site.arm_a, add(triple(site.arm_a), swing))
     store(site.anchor, add(triple(site.anchor), swing))
     if b_moves:

@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from .arrays import Floats, Ints
+from .backends.vectors import Vector
 from .jit import inner, kernel
 from .rows import add_scaled
 
@@ -19,6 +20,8 @@ BILATERAL = -1.0  # in place of a friction coefficient: one row that pushes and 
 
 # Slower than this, in m/s, a gap is not opening and a contact is not slipping.
 STILL = 1e-3
+# Contacts that still disagree by this many m/s after all sweeps contradict each other.
+_CONTRADICTION = 0.02
 
 
 @attrs.frozen(eq=False)
@@ -43,6 +46,7 @@ class ContactSolution:
     mode: Ints  # (N, K): OPEN, STICKING or SLIDING
     response: Floats  # (N, K, 3, nv), M⁻¹ Jᵀ
     residual: Floats  # (N,), the largest change of a contact's velocity in the last sweep, in m/s
+    softness: Floats  # (N,), 0 or the compliance of the normal rows, relative to each one's inverse mass
 
 
 Solver = Callable[[ContactProblem, float, int, Floats | None], ContactSolution]
@@ -53,7 +57,8 @@ def solve(
 ) -> ContactSolution:
     """Sweep until nothing changes by more than `tolerance` m/s, from the impulses `guess`, which it takes over.
 
-    Contradictory contacts, as on a body wedged between driven ones, use up the sweeps and show in `residual`.
+    Contradictory contacts, as on a body wedged between driven ones, have no solution. They are solved again as
+    springs, which share out the overlap and leave the body where it is.
     """
     N, K = problem.friction.shape
     solution = ContactSolution(
@@ -62,6 +67,7 @@ def solve(
         np.empty((N, K, 3)),
         np.empty((N, K), np.int64),
         np.empty(problem.jacobian.shape),
+        np.empty(N),
         np.empty(N),
     )
     _solve(
@@ -78,6 +84,7 @@ def solve(
         solution.mode,
         solution.response,
         solution.residual,
+        solution.softness,
         np.empty((K, 8)),
     )
     return solution
@@ -114,7 +121,7 @@ def _prepare(inverse_mass: Floats, J: Floats, response: Floats, local: Floats) -
 
 
 @inner
-def _velocity(J: Floats, offset: Floats, v: Floats) -> tuple[float, float, float]:
+def _velocity(J: Floats, offset: Floats, v: Floats) -> Vector:
     x, y, z = offset[0], offset[1], offset[2]
     for j in range(len(v)):
         x, y, z = x + J[0, j] * v[j], y + J[1, j] * v[j], z + J[2, j] * v[j]
@@ -123,10 +130,10 @@ def _velocity(J: Floats, offset: Floats, v: Floats) -> tuple[float, float, float
 
 @inner
 def _relax(
-    u: tuple[float, float, float], mu: float, local: Floats, response: Floats, p: Floats, v: Floats
+    u: Vector, mu: float, softness: float, local: Floats, response: Floats, p: Floats, v: Floats
 ) -> float:
     """Solve one contact with the others held. Returns the size of the change, in m/s."""
-    normal = p[0] - local[0] * u[0]
+    normal = (p[0] - local[0] * u[0]) / (1.0 + softness)
     if mu != BILATERAL:
         normal = max(normal, 0.0)
     push = normal - p[0]
@@ -147,7 +154,19 @@ def _relax(
 
 
 @inner
-def _mode(u: tuple[float, float, float], mu: float, p: Floats) -> int:
+def _sweep(
+    J: Floats, offset: Floats, mu: Floats, softness: float, local: Floats, response: Floats, p: Floats, v: Floats
+) -> float:
+    change = 0.0
+    for k in range(len(mu)):
+        u = _velocity(J[k], offset[k], v)
+        if u[0] < 0.0 or p[k, 0] != 0.0 or mu[k] == BILATERAL:
+            change = max(change, _relax(u, mu[k], softness, local[k], response[k], p[k], v))
+    return change
+
+
+@inner
+def _mode(u: Vector, mu: float, p: Floats) -> int:
     if mu == BILATERAL:
         return STICKING
     # Of redundant contacts, one may be closed and still carry nothing.
@@ -172,6 +191,7 @@ def _solve(
     mode: Ints,
     response: Floats,
     residual: Floats,
+    softness: Floats,
     local: Floats,
 ) -> None:
     for p in range(len(count)):
@@ -180,18 +200,16 @@ def _solve(
             for d in range(3):
                 if impulse[p, k, d] != 0.0:
                     add_scaled(v[p], impulse[p, k, d], response[p, k, d])
-        change = 0.0
-        for _ in range(sweeps):
-            change = 0.0
-            for k in range(count[p]):
-                u = _velocity(J[p, k], offset[p, k], v[p])
-                if u[0] < 0.0 or impulse[p, k, 0] != 0.0 or friction[p, k] == BILATERAL:
-                    change = max(
-                        change, _relax(u, friction[p, k], local[k], response[p, k], impulse[p, k], v[p])
-                    )
-            if change <= tolerance:
+        for attempt in range(2):
+            softness[p] = attempt
+            for _ in range(sweeps):
+                residual[p] = _sweep(
+                    J[p], offset[p], friction[p][: count[p]], softness[p], local, response[p], impulse[p], v[p]
+                )
+                if residual[p] <= tolerance:
+                    break
+            if residual[p] < _CONTRADICTION:
                 break
-        residual[p] = change
         for k in range(count[p]):
             u = _velocity(J[p, k], offset[p, k], v[p])
             contact_velocity[p, k, 0], contact_velocity[p, k, 1], contact_velocity[p, k, 2] = u

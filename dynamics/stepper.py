@@ -4,8 +4,8 @@ A single solve turns an overlap of d into a velocity of d / h. So there are two 
 mean velocity of the step, and moves the pose. The second finds the final velocity, on the contacts that closed,
 with restitution in place of the gap term.
 
-A step is solved at a deviation ξ = (δq, δv, δc) from each state. The clearance c has one number for each tree,
-and is added to all its gaps.
+A step is solved at a deviation ξ = (δq, δv, δc) from each state. The clearance c says how real surfaces differ
+from the modelled ones. It has three lengths for each tree: one is added to all its gaps, and two tilt them.
 """
 
 import attrs
@@ -13,19 +13,23 @@ import numpy as np
 
 from .arrays import Floats, Ints
 from .backend import Backend
+from .backends.vectors import dot
 from .coordinates import Coordinates
 from .free_motion import Drive, FreeDynamics, FreeMotion
 from .jit import inner, kernel
 from .mechanism import Mechanism
-from .rows import add_scaled, clear, inner_product
+from .rows import add_scaled, clear, inner_product, triple
 from .site_jacobians import SiteRows, moving_bodies, site_rows
-from .sites import LOOP, Records, SiteFinder, Sites
+from .sites import LOOP, Records, Site, SiteFinder, Sites, tangents
 from .solver import BILATERAL, ContactProblem, ContactSolution, Solver, solve
 
 # Slower impacts, in m/s, do not bounce: bodies have to come to rest.
 BOUNCE_THRESHOLD = 0.2
+TILT = 1.0
+CLEARANCES = 3  # for each tree
 
-_SURFACE = np.dtype([("friction", float), ("restitution", float), ("trees", np.int64, 2)])
+_SURFACE = np.dtype([("friction", float), ("restitution", float)])
+_BODY = np.dtype([("tree", np.int64), ("tilt", float)])
 
 
 @attrs.frozen(eq=False)
@@ -75,11 +79,12 @@ class Stepper:
         trees = np.array([mechanism.bodies[collider.body].tree for collider in mechanism.colliders], np.int64)
         self._surfaces = np.empty(len(mechanism.pairs), _SURFACE)
         self._surfaces["friction"], self._surfaces["restitution"] = mechanism.friction, restitution
-        self._surfaces["trees"] = self.pair_trees = trees[mechanism.pairs]
+        self.pair_trees = trees[mechanism.pairs]
+        self._bodies = np.array([(b.tree, TILT / (b.radius or np.inf)) for b in mechanism.bodies], _BODY)
 
     def advance(self, q: Floats, v: Floats, drive: Drive) -> tuple[Floats, Floats, SolvedStep]:
         """The next estimated coordinates of (N, nq) and (N, nv) states."""
-        exact = np.zeros((len(q), self.mechanism.tree_count))
+        exact = np.zeros((len(q), CLEARANCES * self.mechanism.tree_count))
         step = self.solve(q, v, exact, drive, np.hstack([0 * v, 0 * v, exact]), np.zeros(len(q)))
         moved = self.coordinates.plus(q, drive.duration * step.pose.solution.velocity)
         return moved, step.velocity.solution.velocity, step
@@ -93,9 +98,11 @@ class Stepper:
         deviation: Floats,
         margin: Floats,
         typical: int = 0,
+        grip: Floats | None = None,
     ) -> SolvedStep:
         """Solve at each state's `deviation`, with the contacts within `margin` (N,) of the step's travel."""
         h, nv = drive.duration, v.shape[1]
+        clearance = np.ascontiguousarray(clearance), np.ones((len(q), self.mechanism.tree_count)) if grip is None else grip
         free = self._dynamics.evaluate(q, v, drive, typical)
         reach = np.empty(len(q))
         _reach(free.v, free.acceleration, self.levers, h, margin, reach)
@@ -139,9 +146,10 @@ class Stepper:
             sites.count,
             rows.jacobian,
             self._surfaces,
+            self._bodies,
             free.v,
             free.acceleration,
-            np.ascontiguousarray(clearance),
+            *clearance,
             deviation,
             h,
             first is None,
@@ -169,7 +177,7 @@ class Stepper:
 def levers(mechanism: Mechanism) -> Floats:
     """For each velocity, about how far a unit of it moves the farthest point that it carries, in metres."""
     extents = [body.radius for body in mechanism.bodies]
-    found = np.ones(mechanism.nv)
+    found, turning = np.ones(mechanism.nv), mechanism.turning
     for index in range(len(extents) - 1, 0, -1):
         body = mechanism.bodies[index]
         joint = body.joint
@@ -177,10 +185,7 @@ def levers(mechanism: Mechanism) -> Floats:
             gyration = np.sqrt(np.trace(body.inertia) / body.mass) if body.mass > 0 else 0.0
             extents[index] = float(np.linalg.norm(body.p_BC) + gyration)
         extent = extents[index] + float(np.linalg.norm(joint.X_BM[:3, 3]))
-        turning = {"free": slice(3), "planar": slice(2, 3), "prismatic": slice(0)}.get(
-            joint.kind, slice(None)
-        )
-        found[joint.v][turning] = extent or 1.0
+        found[joint.v][turning[joint.v]] = extent or 1.0
         extents[joint.parent] = max(extents[joint.parent], extent + float(np.linalg.norm(joint.X_PF[:3, 3])))
     return found
 
@@ -208,15 +213,16 @@ def _free_velocity(
 
 
 @inner
-def _add_gap_term(
-    gap: float, normal: Floats, trees: Ints, clearance: Floats, h: float, gradient: Floats
-) -> float:
+def _add_gap_term(site: Site, normal: Floats, bodies: Records, clearance: Floats, h: float, gradient: Floats) -> float:
     """Ψ / h and its gradient."""
     add_scaled(gradient, 1.0 / h, normal)
-    for tree in trees:
+    gap, (first, second) = site.gap, tangents(triple(site.normal))
+    for body, arm in ((site.a, triple(site.arm_a)), (site.b, triple(site.arm_b))):
+        tree, tilt = bodies[body].tree, bodies[body].tilt
         if tree >= 0:
-            gap += clearance[tree]
-            gradient[2 * len(normal) + tree] += 1.0 / h
+            for i, share in enumerate((1.0, tilt * dot(arm, first), tilt * dot(arm, second))):
+                gap += share * clearance[CLEARANCES * tree + i]
+                gradient[2 * len(normal) + CLEARANCES * tree + i] += share / h
     return gap / h
 
 
@@ -226,9 +232,11 @@ def _normal_offsets(
     count: Ints,
     jacobian: Floats,
     surfaces: Records,
+    bodies: Records,
     v: Floats,
     acceleration: Floats,
     clearance: Floats,
+    grip: Floats,
     deviation: Floats,
     h: float,
     closes_gaps: bool,
@@ -249,8 +257,11 @@ def _normal_offsets(
             if site.pair >= 0:
                 surface = surfaces[site.pair]
                 friction[p, k], restitution = surface.friction, surface.restitution
+                for tree in (bodies[site.a].tree, bodies[site.b].tree):
+                    if tree >= 0:
+                        friction[p, k] *= grip[p, tree]
                 if closes_gaps:
-                    gap_term = _add_gap_term(site.gap, normal, surface.trees, clearance[p], h, slope)
+                    gap_term = _add_gap_term(site, normal, bodies, clearance[p], h, slope)
             else:
                 friction[p, k] = BILATERAL if site.pair == LOOP else 0.0
                 if closes_gaps:

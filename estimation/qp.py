@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from .belief import Gaussians
+from .kalman import widened
 from .kernels import Floats, Ints, dot, inner, kernel
 from .model import Constraints
 from .projector import Projection
@@ -27,15 +28,20 @@ class QPProjector:
     `weight` is W, (n, n). By default W⁻¹ = P + floor · I: the mean moves most where it is least sure, and
     `floor` lets it move where it has no variance at all. The covariance becomes (I − γA) P (I − γA)ᵀ,
     with γ = W⁻¹Aᵀ (A W⁻¹Aᵀ)⁻¹.
+
+    A mean that has to move by many deviations drags along all that is correlated with it. With a finite
+    `trust`, the floor grows with the violation, so that a row drags nothing by more than that many deviations.
     """
 
     weight: Floats | None = None
     floor: float = 1e-10
+    trust: float = math.inf
 
     def project(self, gaussians: Gaussians, constraints: Constraints) -> Projection:
         mean, P = gaussians.mean.copy(), gaussians.covariance
         if self.weight is None:
-            metric = P + self.floor * np.eye(mean.shape[1])
+            floor = self.floor + (_violation(mean, constraints) / (2 * self.trust)) ** 2
+            metric = widened(P, floor[:, None])
         else:
             metric = np.tile(np.linalg.inv(self.weight), (len(mean), 1, 1))
         size = constraints.bounds.shape[1]
@@ -54,6 +60,15 @@ class QPProjector:
         if constraints.equalities.any():
             P = _project_covariances(P, metric, constraints)
         return Projection(Gaussians(mean, P))
+
+
+def _violation(mean: Floats, constraints: Constraints) -> Floats:
+    """How far each mean is from its farthest half-space."""
+    used = np.arange(constraints.bounds.shape[1]) < constraints.count[:, None]
+    rows = np.where(used[:, :, None], constraints.rows, 0.0)
+    lengths = np.sqrt(np.einsum("pkn,pkn->pk", rows, rows))
+    short = constraints.bounds - np.einsum("pkn,pn->pk", rows, mean)
+    return np.divide(short, lengths, out=np.zeros(used.shape), where=lengths > 0).max(axis=1, initial=0.0)
 
 
 def _project_covariances(P: Floats, metric: Floats, constraints: Constraints) -> Floats:

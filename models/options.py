@@ -31,7 +31,7 @@ class Method:
 
 
 # The floor lets a mean leave an overlap that it has become sure of.
-_QP = QPProjector(floor=1e-8)
+_QP = QPProjector(floor=1e-8, trust=2.0)
 METHODS = {
     "truncated": Method(TruncationProjector(), _QP, solves=2),
     "ccrbpf": Method(_QP, _QP, solves=1, holds_closed=True),

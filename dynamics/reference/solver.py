@@ -34,7 +34,7 @@ def solve(
         mode[p, :count] = _modes(problem.friction[p, :count], impulse[p, :count], u[p, :count])
         w = lcp.matrix @ z + lcp.vector
         residual[p] = np.where(lcp.contact_state(z), np.abs(w), -w)[~lcp.cone].max(initial=0.0)
-    return ContactSolution(velocity, impulse, u, mode, response, residual)
+    return ContactSolution(velocity, impulse, u, mode, response, residual, np.zeros(N))
 
 
 def _modes(friction: Floats, impulse: Floats, u: Floats) -> Ints:

@@ -14,7 +14,7 @@ from ...dynamics.solver import SLIDING
 from ...dynamics.stepper import Solve, SolvedStep, Stepper
 from ...estimation import Belief, Constraints, Observation, Transition
 from .feasibility import Feasibility
-from .layout import IMPULSE, JOLT, SLIP, TOUCH, Layout
+from .layout import GRIP, IMPULSE, SLIP, TOUCH, Layout
 from .measurement import Measurement, Readings
 from .noise import ProcessNoise
 
@@ -58,11 +58,13 @@ class ContactModel:
         modes = belief.modes.reshape(N, -1, 3).copy()
         if control.starts_row:
             modes[:, trees:] = 0.0
-        log_ratio = _jolt(belief.log_weights, modes[:, :trees, JOLT], control.meets_reading)
+        jolted = np.zeros(N)
+        log_ratio = _jolt(belief.log_weights, jolted, control.meets_reading)
         draw = self.noise.draw(belief.covariance, modes, control.drive.duration, rng)
         q, v, clearance = points[:, :nq], points[:, nq : nq + nv], points[:, nq + nv :]
         typical = int(belief.log_weights.argmax())
-        step = self.stepper.solve(q, v, clearance, control.drive, draw.deviation, draw.margin, typical)
+        grip = modes[:, :trees, GRIP].copy()
+        step = self.stepper.solve(q, v, clearance, control.drive, draw.deviation, draw.margin, typical, grip)
         linear = linearise(self.stepper, step)
         approach = np.full((N, trees), -1.0)
         self._tally(step.pose, step.pose is step.velocity, modes, approach)
@@ -72,7 +74,7 @@ class ContactModel:
             modes=modes.reshape(N, -1),
             points=layout.manifold.plus(points, linear.coast),
             noise=self.noise.finish(
-                step, approach, points, belief.covariance, modes, linear.matrix, linear.offset
+                step, approach, jolted, points, belief.covariance, modes, linear.matrix, linear.offset
             ),
             matrix=linear.matrix,
             offset=linear.offset,
@@ -112,7 +114,6 @@ class ContactModel:
 
 def _jolt(log_weights: Floats, flags: Floats, wanted: bool) -> Floats | None:
     """Mark the lightest particles for widening, and return what brings their weights to the prior's."""
-    flags[...] = 0.0
     count = min(JOLTED, len(log_weights) // 8)
     if not wanted or not count:
         return None

@@ -140,7 +140,7 @@ def _balls(
 ) -> None:
     """For each body of an island, a ball that holds it in all particles that matter for the next `time`."""
     nv, heaviest = len(levers), 0
-    first_v = points.shape[1] - len(trees) - nv
+    first_v = points.shape[1] - P.shape[1] + nv
     for p in range(len(points)):
         if log_weights[p] > log_weights[heaviest]:
             heaviest = p

@@ -15,7 +15,7 @@ from ..scene import Scene
 from .contact_model import ContactModel, ContactTransition, Control
 from .feasibility import Feasibility
 from .follower import Follower, Following, follower_of, judged
-from .layout import LEVEL, Layout
+from .layout import Layout
 from .measurement import Measurement, Readings
 from .noise import ProcessNoise
 
@@ -86,13 +86,13 @@ class IslandFilter:
         self.measurement = Measurement(scene, layout, backend)
         self.literal = Measurement(scene, layout, backend, symmetric=False)
         driven = mechanism.default_q[layout.nq :]
-        default = np.concatenate([mechanism.default_q[: layout.nq], np.zeros(layout.nv + len(trees))])
+        default = np.concatenate([mechanism.default_q[: layout.nq], np.zeros(layout.nv + layout.nc)])
         # A model's default pose is often singular, as for a straight arm.
         bent = np.zeros((1, layout.dimension))
         bent[0, : layout.nv] = [0.3 * (body.joint.kind == "revolute") for body in _owners(layout)]
         self.observed = self.literal.observed(layout.manifold.plus(default[None], bent)[0], driven)
         self.following = Following(layout, self.measurement, options.kalman_component, self.observed)
-        self._noise = ProcessNoise(scene, layout)
+        self._noise = ProcessNoise(scene, layout, self.observed)
         feasibility = Feasibility(layout, stepper, backend, scene.tolerance)
         model = ContactModel(
             layout, stepper, self._noise, self.measurement, feasibility, method.holds_closed, driven
@@ -118,9 +118,9 @@ class IslandFilter:
         """The island of one tree, with `count` particles of this Gaussian."""
         layout = self.layout
         modes = np.zeros((count, len(layout.mode_ids)))
-        modes[:, LEVEL] = self._noise.initial_levels(count, rng)
+        self._noise.draw_regimes(modes, rng)
         covariance = covariance.copy()
-        covariance[-1, -1] = self._noise.clearance_variance
+        covariance[-layout.nc :, -layout.nc :] = self._noise.clearance_variance * np.eye(layout.nc)
         belief, feasible = self.rbpf(stride.driven).project(Belief.from_gaussian(point, covariance, modes))
         return Island(layout.trees, belief, follower_of(point, covariance, stride.t), feasible)
 

@@ -1,6 +1,6 @@
 """Where everything sits in a particle of an island: a set of trees that is filtered together.
 
-A point is (q, v, c) and a step (δq, δv, δc), with a clearance c for each tree. A particle's modes have three
+A point is (q, v, c) and a step (δq, δv, δc), with the clearances c of each tree. A particle's modes have three
 numbers for each tree, and then three for each two bodies that can collide.
 """
 
@@ -9,16 +9,14 @@ import numpy as np
 from ...dynamics.arrays import Floats, Ints
 from ...dynamics.coordinates import Coordinates
 from ...dynamics.mechanism import Mechanism
-from ...dynamics.stepper import levers
+from ...dynamics.stepper import CLEARANCES, levers
 from ...estimation import VectorsAndRotations
 from ..columns import position_columns
 from ..scene import Scene
 from ..scene_physics import pair_names
 
-LEVEL, SPEED, JOLT = range(3)  # of a tree: its noise level, its speed in contact, and 1 if just widened
+LEVEL, GRIP, SPEED = range(3)  # of a tree: factors on its noise and its friction, and its speed in contact
 TOUCH, SLIP, IMPULSE = range(3)  # of two bodies, since the previous row
-
-_TURNING = {"free": slice(3), "planar": slice(2, 3), "prismatic": slice(0)}
 
 
 class Layout:
@@ -29,8 +27,9 @@ class Layout:
         self.trees = trees
         self.mechanism = part = whole if len(trees) == whole.tree_count else whole.restricted(trees)
         self.nq, self.nv = nq, nv = part.estimated_nq, part.estimated_nv
-        self.dimension = 2 * nv + len(trees)
-        self.manifold = VectorsAndRotations(nq + nv + len(trees), Coordinates(part).quaternions.tolist())
+        self.nc = nc = CLEARANCES * len(trees)
+        self.dimension = 2 * nv + nc
+        self.manifold = VectorsAndRotations(nq + nv + nc, Coordinates(part).quaternions.tolist())
         self.source_q, self.source_v = (_places(whole, part, name)[:n] for name, n in (("q", nq), ("v", nv)))
         self.source_bodies = _places(whole, part, "bodies")
         self.source_pairs = _places(whole, part, "pairs")
@@ -45,12 +44,15 @@ class Layout:
         self.source_body_pairs = np.array([everywhere[pair] for pair in self.body_pairs], dtype=np.int64)
 
         own, Q, V = np.array(trees), whole.estimated_nq, whole.estimated_nv
-        self.point_ids = np.concatenate([self.source_q, Q + self.source_v, Q + V + own])
-        self.step_ids = np.concatenate([self.source_v, V + self.source_v, 2 * V + own])
+        clearances = (CLEARANCES * own[:, None] + np.arange(CLEARANCES)).ravel()
+        self.point_ids = np.concatenate([self.source_q, Q + self.source_v, Q + V + clearances])
+        self.step_ids = np.concatenate([self.source_v, V + self.source_v, 2 * V + clearances])
         slots = np.concatenate([own, whole.tree_count + self.source_body_pairs])
         self.mode_ids = (3 * slots[:, None] + np.arange(3)).ravel()
 
-        self.tree_of, self.turning = _describe_velocities(part)
+        self.tree_of, self.turning = np.zeros(nv, dtype=np.int64), part.turning[:nv]
+        for body in part.bodies:
+            self.tree_of[body.joint.v] = body.tree
         self.levers = levers(part)[:nv]
         # What a unit of each coordinate is worth in metres. Turning a cube, that is half its side.
         self.sizes = np.where(self.turning, self.levers / np.sqrt(3), 1.0)
@@ -68,12 +70,3 @@ class Layout:
 
 def _places(whole: Mechanism, part: Mechanism, what: str) -> Ints:
     return np.searchsorted(getattr(whole, f"source_{what}"), getattr(part, f"source_{what}"))
-
-
-def _describe_velocities(mechanism: Mechanism) -> tuple[Ints, np.ndarray]:
-    """The tree of each estimated velocity, and whether it is an angle's."""
-    tree, turning = np.zeros(mechanism.nv, dtype=np.int64), np.zeros(mechanism.nv, dtype=bool)
-    for body in mechanism.bodies:
-        tree[body.joint.v] = body.tree
-        turning[body.joint.v][_TURNING.get(body.joint.kind, slice(None))] = True
-    return tree[: mechanism.estimated_nv], turning[: mechanism.estimated_nv]

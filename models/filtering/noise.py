@@ -14,7 +14,7 @@ from ...dynamics.rows import inner_product
 from ...dynamics.sites import Records
 from ...dynamics.stepper import SolvedStep
 from ..scene import Scene
-from .layout import JOLT, LEVEL, SPEED, Layout
+from .layout import GRIP, LEVEL, SPEED, Layout
 
 ALWAYS_VELOCITY = 0.05  # m/s/√s
 ALWAYS_POSE = 0.003  # m/√s
@@ -25,9 +25,12 @@ IMPACT_POSE = 0.0  # m, likewise
 ANGULAR = 1.0
 
 # Each tree of each particle scales all of the above by one of these, and draws anew at this rate per second.
-LEVELS = (0.2, 1.0)
-LEVEL_PRIOR = (0.5, 0.5)
-LEVEL_RATE = 1.0
+LEVELS = (0.2, 1.0, 2.5)
+LEVEL_PRIOR = (0.45, 0.4, 0.15)
+GRIPS = (0.0, 0.1, 1.0)
+LEVEL_RATE = 2.0
+FASTEST = 3.0
+TEMPER = 0.5
 
 # The clearance wanders within the contact tolerance, and forgets itself in this many seconds.
 CLEARANCE_SHARE = 0.5
@@ -58,7 +61,7 @@ class Draw:
 class ProcessNoise:
     """The noise terms of one island."""
 
-    def __init__(self, scene: Scene, layout: Layout) -> None:
+    def __init__(self, scene: Scene, layout: Layout, observed: np.ndarray) -> None:
         self._terms = terms = np.zeros(layout.nv, _TERMS)
         terms["tree"], terms["size"], terms["lever"] = layout.tree_of, layout.sizes, layout.levers
         scale = (np.where(layout.turning, ANGULAR, 1.0) / layout.sizes)[:, None]
@@ -73,15 +76,17 @@ class ProcessNoise:
         terms["jolt"] = (
             np.column_stack([layout.scaled(JOLT_POSE, JOLT_POSE), JOLT_VELOCITY / layout.sizes]) ** 2
         )
+        terms["jolt"][~observed] = 0.0
         terms["ceiling"] = ceiling(layout).reshape(2, -1).T
         self._extents = layout.extents
-        self._levels = np.array([LEVELS, np.cumsum(LEVEL_PRIOR)])
+        self._levels = np.array([LEVELS, np.cumsum(LEVEL_PRIOR), GRIPS])
         self.clearance_variance = (CLEARANCE_SHARE * scene.tolerance) ** 2
 
-    def initial_levels(self, count: int, rng: np.random.Generator) -> Floats:
-        """Noise levels in the proportions of their prior, in a random order."""
-        marks = (rng.permutation(count) + 0.5) / count
-        return self._levels[0, self._levels[1].searchsorted(marks)]
+    def draw_regimes(self, modes: Floats, rng: np.random.Generator) -> None:
+        """Give the first tree of `modes` regimes in the proportions of their prior, in a random order."""
+        marks = (rng.permutation(len(modes)) + 0.5) / len(modes)
+        level, _, grip = self._levels[:, self._levels[1].searchsorted(marks)]
+        modes[:, LEVEL], modes[:, GRIP] = level, np.exp(grip * rng.uniform(-1.0, 1.5, len(modes)))
 
     def draw(self, covariance: Floats, modes: Floats, h: float, rng: np.random.Generator) -> Draw:
         """Switch the noise levels in `modes` (N, slots, 3), and draw what the contact state is solved for."""
@@ -109,6 +114,7 @@ class ProcessNoise:
         self,
         step: SolvedStep,
         approach: Floats,
+        jolted: Floats,
         points: Floats,
         covariance: Floats,
         modes: Floats,
@@ -123,6 +129,9 @@ class ProcessNoise:
         _finish(
             self._terms,
             approach,
+            step.deviation,
+            TEMPER if step.pose is not step.velocity else math.inf,
+            jolted,
             step.velocity.problem.free_velocity,
             step.velocity.solution.velocity,
             points,
@@ -175,10 +184,13 @@ def _draw(
     for p in range(len(P)):
         largest = 0.0
         for tree in range(len(extents)):
-            for k in range(levels.shape[1] - 1, -1, -1):
-                if uniform[p, tree] < levels[1, k]:
+            below = 0.0
+            for k in range(levels.shape[1]):
+                share = (uniform[p, tree] - below) / (levels[1, k] - below)
+                if 0.0 <= share < 1.0:
                     modes[p, tree, LEVEL] = levels[0, k]
-            drift[p, 2 * nv + tree] = clearance_drift
+                    modes[p, tree, GRIP] = math.exp(levels[2, k] * (2.5 * share - 1.0))
+                below = levels[1, k]
             largest = max(largest, extents[tree])
         for j in range(nv):
             term = terms[j]
@@ -192,6 +204,7 @@ def _draw(
             spread += terms[j].lever ** 2 * (P[p, j, j] + h * h * P[p, nv + j, nv + j])
         for i in range(2 * nv, P.shape[1]):
             spread += P[p, i, i]
+            drift[p, i] = clearance_drift
         margin[p] = min(2.5 * math.sqrt(abs(spread)), 4.0 * largest)
 
 
@@ -199,6 +212,9 @@ def _draw(
 def _finish(
     terms: Records,
     approach: Floats,
+    deviation: Floats,
+    temper: float,
+    jolted: Floats,
     free_velocity: Floats,
     velocity: Floats,
     points: Floats,
@@ -219,15 +235,28 @@ def _finish(
                     change += (terms[j].size * (velocity[p, j] - free_velocity[p, j])) ** 2
             modes[p, tree, SPEED] = min(math.sqrt(speed), 1.0) if approach[p, tree] >= 0.0 else 0.0
             # A heavy body hardly feels a light one, however fast that comes.
-            impact = modes[p, tree, LEVEL] ** 2 * min(max(approach[p, tree], 0.0) ** 2, 9.0 * change)
+            impact = min(modes[p, tree, LEVEL], 1.0) ** 2 * min(max(approach[p, tree], 0.0) ** 2, 9.0 * change, FASTEST**2)
             for j in range(nv):
                 if terms[j].tree == tree:
                     for half in range(2):
-                        jolt = modes[p, tree, JOLT] * terms[j].jolt[half]
+                        jolt = jolted[p] * terms[j].jolt[half]
                         noise[p, half * nv + j] = impact * terms[j].impact[half] + jolt
-            i = 2 * nv + tree
+        for i in range(2 * nv, P.shape[1]):
             matrix[p, i, i] = retention
-            offset[p, i] = (retention - 1.0) * points[p, points.shape[1] - trees + tree]
+            offset[p, i] = (retention - 1.0) * points[p, points.shape[1] - P.shape[1] + i]
+        fastest = 1e-6
+        for j in range(nv):
+            fastest += terms[j].size ** 2 * max(velocity[p, j] ** 2, free_velocity[p, j] ** 2)
+        for i in range(nv):
+            effect = 0.0
+            for j in range(nv):
+                effect += (terms[j].size * matrix[p, nv + j, i]) ** 2
+            excess = effect * P[p, i, i] / (temper * temper * fastest)
+            if excess > 1.0:
+                for j in range(nv, 2 * nv):
+                    lost = matrix[p, j, i] * (1.0 - 1.0 / math.sqrt(excess))
+                    matrix[p, j, i] -= lost
+                    offset[p, j] += lost * deviation[p, i]
         for i in range(2 * nv):
             excess = P[p, i, i] / terms[i % nv].ceiling[i // nv]
             if excess > 1.0:

@@ -25,7 +25,7 @@ _LARGEST_TURN = 1.0
 
 def velocity_stds(layout: Layout) -> Floats:
     """How fast a body may be when it is first seen."""
-    return np.where(layout.turning, _SPIN / layout.sizes, _VELOCITY)
+    return np.where(layout.turning, np.maximum(_SPIN / layout.sizes, 2.0), _VELOCITY)
 
 
 class Start:
@@ -45,7 +45,7 @@ class Start:
             given.get(name, default)
             for name, default in zip(positions, mechanism.default_q[:nq], strict=True)
         ]
-        self.point = np.array([*q, *(given.get(name, 0.0) for name in velocities), 0.0])
+        self.point = np.array([*q, *(given.get(name, 0.0) for name in velocities), *np.zeros(layout.nc)])
         self.stated = np.array([name in given or _quaternion_of(name) in given for name in tangents])
         self._unread = observed & ~self.stated
         self.needs_readings = bool(self._unread.any())
@@ -54,20 +54,9 @@ class Start:
         moving = (observed.any() & ~level) & [name not in given for name in velocities]
         velocity = np.where(moving, velocity_stds(layout), _STATED_VELOCITY / layout.sizes)
         stds = [*np.where(self._unread, _UNREAD, pose), *velocity]
-        self._variances = np.array(
-            [
-                *(
-                    given.get(f"{n}_std", std) ** 2
-                    for n, std in zip(tangents + velocities, stds, strict=True)
-                ),
-                0.0,
-            ]
-        )
-        self.vague = (
-            np.concatenate([np.zeros(nv), moving & [f"{name}_std" not in given for name in velocities], [0]])
-            > 0
-        )
-        self._anchored = np.concatenate([~self._unread, np.ones(nv + 1, dtype=bool)])
+        stds = [given.get(f"{name}_std", std) for name, std in zip(tangents + velocities, stds, strict=True)]
+        self._variances = np.concatenate([np.square(stds), np.zeros(layout.nc)])
+        self._anchored = np.concatenate([~self._unread, np.ones(nv + layout.nc, dtype=bool)])
 
     def fit(self, readings: Readings, driven: Floats) -> tuple[Floats, Floats, bool]:
         """Mean and covariance given `readings`, by Gauss-Newton, and whether they read all that they have to."""

@@ -44,13 +44,13 @@ class Trial:
 
     def __init__(self, stepper, q, v):
         self.stepper, self.q, self.v = stepper, np.array([q], float), np.array([v], float)
-        self.drive, self.trees = Drive.idle(stepper.mechanism, STEP), stepper.mechanism.tree_count
-        self.units = np.concatenate([stepper.levers / STEP, stepper.levers, np.full(self.trees, 1 / STEP)])
+        self.drive, self.clearances = Drive.idle(stepper.mechanism, STEP), 3 * stepper.mechanism.tree_count
+        self.units = np.concatenate([stepper.levers / STEP, stepper.levers, np.full(self.clearances, 1 / STEP)])
         self.n, self.nv = len(self.units), len(v)
 
     def solve_at(self, deviations):
         N = len(deviations)
-        q, v, clearance = self.q.repeat(N, 0), self.v.repeat(N, 0), np.zeros((N, self.trees))
+        q, v, clearance = self.q.repeat(N, 0), self.v.repeat(N, 0), np.zeros((N, self.clearances))
         return self.stepper.solve(q, v, clearance, self.drive, deviations, np.full(N, 0.005))
 
     def outcome(self, deviations):
