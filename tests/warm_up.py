@@ -1,14 +1,10 @@
 """Fills numba's cache, so that parallel test processes need not each compile. `make test` runs it first."""
 
-import tempfile
-from pathlib import Path
+from live_scenes import bench, push, stack
 
-from contactfilter.models import Scene, Tracker
-
-from scene_files import write_cube
+from contactfilter.models import Tracker
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        scene = Scene.load(write_cube(Path(folder)))
+    for case in (stack, push, bench):
         for backend in ("compiled", "drake"):
-            Tracker(scene, backend=backend).warm_up()
+            Tracker(case()[0], backend=backend).warm_up()

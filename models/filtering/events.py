@@ -93,8 +93,8 @@ class RowParser:
             if len(values) < len(given):
                 short = next(name for name in given if self.aliases.get(name) in given)
                 raise ValueError(f"A row has both {short!r} and {self.aliases[short]!r}. Give one of them.")
-        for name in self._renamed.keys() & values.keys():
-            if self._readable.isdisjoint(values):
+        for name in self._renamed:
+            if name in values and self._readable.isdisjoint(values):
                 raise ValueError(f"No sensor reads {name!r}. Use the sensor's name: {self._renamed[name]!r}.")
         return values
 

@@ -5,6 +5,7 @@ nothing. So its joints and sensors get stand-ins for its shapes, which touch gen
 """
 
 import itertools
+from typing import Any
 
 import attrs
 import numpy as np
