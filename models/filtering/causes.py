@@ -88,18 +88,20 @@ def understated_noise(sensor: Sensor, scatter: Sequence[tuple[float, float]]) ->
 
 def carried(support: Support, episodes: Sequence[Episode]) -> str | None:
     """In some of these episodes, the body is well above its lowest for longer than a throw takes."""
+    # Without a rest on the floor, the floor itself may be off, and the noisy lowest reading stands for it.
+    clear = support.doubt(4) if support.has_landed else max(support.lowest, 0.0) + 2 * support.doubt()
     spells = []
     for episode in episodes:
         times, gaps = support.gaps(episode.start, episode.end)
-        aloft = times[gaps > max(support.lowest, 0.0) + 2 * support.doubt()]
-        if len(aloft) > 2 and np.ptp(aloft[1:-1]) > _LONGEST_FLIGHT:
+        aloft = times[gaps > clear]
+        if len(aloft) > 4 and np.ptp(aloft[2:-2]) > _LONGEST_FLIGHT:
             spells.append(aloft)
     if not spells:
         return None
     return (
-        f"Between {spells[0][0]:.2f} and {spells[-1][-1]:.2f} s, {support.root.name} stays in the air, so something "
-        "that the scene lacks carries it, such as a hand. If so, those rows are as good as the readings; to do "
-        "better, add the carrier as a driven body."
+        f"Between {spells[0][0]:.2f} and {spells[-1][-1]:.2f} s, {support.root.name} stays in the air, so "
+        "something that the scene lacks carries it, such as a hand. That needs no fix; for better estimates "
+        "there, add the carrier as a driven body."
     )
 
 
@@ -117,9 +119,10 @@ def off_the_floor(scene: Scene, support: Support, rest: Rest) -> str | None:
         fix = f"Set ground = {_height_of(scene, rest.surface) + rest.gap:.3f}, or {others}"
     else:
         fix = f"Move {rest.surface} by that much, or {others}"
+    surface = "the floor" if rest.surface == "ground" else rest.surface
     return (
         f"From {rest.start:.2f} s, {support.root.name} rests {1000 * abs(rest.gap):.0f} mm "
-        f"{'above' if hovers else 'inside'} {'the floor' if rest.surface == 'ground' else rest.surface}. {fix}"
+        f"{'above' if hovers else 'inside'} {surface}. {fix}"
     )
 
 

@@ -12,19 +12,19 @@ from .symptoms import Series, scatter
 
 _LISTED = 5  # episodes, and causes
 # A sensor is in doubt if its mean surprise is this high, or if this share and count of readings is rejected.
-_SURPRISING = 2.5
+_SURPRISING = 1.8
 _MANY_REJECTED = 0.2, 6
 # Where no row is flagged, only a rest of this many seconds is trusted to show a wrong floor.
 _LONG_REST = 1.0
 
 _UNKNOWN = (
-    "No common cause fits. Check the friction, masses and shapes, the log's forces and time unit, and whether "
-    "something that the scene lacks touched a body. `contactfilter fit` learns friction and noise."
+    "No common cause fits. Check the friction, masses and shapes, the log's forces and time unit, and "
+    "whether something that the scene lacks touched a body. `contactfilter fit` learns friction and noise."
 )
 
 
 def summarise(engine: Engine, health: Health) -> list[str]:
-    """At most one paragraph for the readings against the model, and one for overlaps. Empty if all went well."""
+    """A paragraph on the readings against the model, and one on overlaps. Empty if all went well."""
     series = [Series.of(tally) for tally in health.tallies]
     episodes = [episode for episode in health.episodes if not episode.wedged]
     wedged = [episode for episode in health.episodes if episode.wedged]
@@ -47,8 +47,9 @@ def summarise(engine: Engine, health: Health) -> list[str]:
     lines = [" ".join(found)] if found else []
     if wedged:
         lines.append(
-            f"No pose of {_bodies(engine, wedged)} is free of overlap {_when(wedged, health)}, and those rows have "
-            "mismatch = 1. Check the models' sizes and the driven positions, or raise tolerance in [contact]."
+            f"No pose of {_bodies(engine, wedged)} is free of overlap {_when(wedged, health)}. "
+            "Those rows have mismatch = 1. Check the models' sizes and the driven positions, or raise "
+            "tolerance in [contact]."
         )
     return lines
 
@@ -81,7 +82,7 @@ def _causes(
 
 
 def _slight_offset(engine: Engine, series: Sequence[Series]) -> list[str]:
-    """A floor that is off by about the sensor's noise contradicts no one reading, and biases every estimate."""
+    """A floor that is off by about the sensor's noise contradicts no reading, but biases every estimate."""
     support = _support(engine, 0, series, {}) if _is_alone(engine) else None
     if support is None or support.series.t[-1] - support.series.t[0] < _LONG_REST:
         return []
@@ -111,7 +112,8 @@ def _lowest(episode: Episode, supports: dict[int, Support]) -> int:
 
 
 def _in_doubt(tally: Tally) -> bool:
-    return _rejects_many(tally) or (tally.count >= 10 and tally.surprise > _SURPRISING * tally.count)
+    accepted = tally.count - tally.rejected
+    return _rejects_many(tally) or (accepted >= 10 and tally.surprise > _SURPRISING * accepted)
 
 
 def _rejects_many(tally: Tally) -> bool:

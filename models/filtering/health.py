@@ -14,8 +14,8 @@ MOST_EPISODES = 20
 _RUN = 200
 _SAMPLED_EPISODES = 4
 _SPREAD = 128
-# So that outliers do not decide a sensor's mean surprise.
-_SURPRISE_CAP = 25.0
+# So that the reading at which a lost body is found does not decide a sensor's mean surprise.
+_SURPRISE_CAP = 10.0
 
 Kept = tuple[tuple[float, Floats], ...]
 
@@ -26,7 +26,7 @@ class Tally:
 
     count: int = 0
     rejected: int = 0
-    surprise: float = 0.0  # the sum of each reading's, per axis: about `count` if the noise is as stated
+    surprise: float = 0.0  # the sum over the others, per axis: about 1 each if the noise is as stated
     runs: Kept = ()
     room: int = _RUN  # for further readings in `runs`
     spread: Kept = ()  # one reading in `period`
@@ -34,16 +34,18 @@ class Tally:
 
     def after(self, t: float, reading: Floats, verdicts: Sequence[Verdict]) -> "Tally":
         """With one more reading. A sensor's first has no verdicts."""
-        size = sum([verdict.size for verdict in verdicts]) or 1
-        surprise = min(sum([verdict.surprise for verdict in verdicts]) / size, _SURPRISE_CAP)
-        rejected = self.rejected + any([verdict.rejected for verdict in verdicts])
+        rejected, surprise = any([verdict.rejected for verdict in verdicts]), self.surprise
+        if verdicts and not rejected:
+            surprise += min(
+                sum([v.surprise for v in verdicts]) / sum([v.size for v in verdicts]), _SURPRISE_CAP
+            )
         runs, room = ((*self.runs, (t, reading)), self.room - 1) if self.room else (self.runs, 0)
         spread, period = self.spread, self.period
         if self.count % period == 0:
             if len(spread) == _SPREAD:
                 spread, period = spread[::2], 2 * period
             spread = (*spread, (t, reading))
-        return Tally(self.count + 1, rejected, self.surprise + surprise, runs, room, spread, period)
+        return Tally(self.count + 1, self.rejected + rejected, surprise, runs, room, spread, period)
 
 
 @attrs.frozen

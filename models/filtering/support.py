@@ -51,7 +51,7 @@ def height_sensor(engine: Engine, tree: int, series: Sequence[Series]) -> int | 
 
 
 class Support:
-    """For a tree and its `height_sensor`, whose `noise` is of a position and, if it reads one, of a rotation."""
+    """For a tree and its `height_sensor`, with that sensor's `noise` of position, and of any rotation."""
 
     def __init__(
         self, engine: Engine, tree: int, series: Sequence[Series], sensor: int, noise: Sequence[float]
@@ -102,7 +102,7 @@ class Support:
         return Support(self._engine, self._tree, series, self.sensor, noise).has_landed
 
     def lands_if_turned(self, turn: Rotation) -> bool:
-        """Whether it would, if the readings were turned about the origin, with or without the body's own axes."""
+        """Whether it would, if the readings were turned, with or without the body's own axes."""
         for rest in self.rests[:1]:
             for own in (turn.inv(), Rotation.identity()):
                 point = rest.point.copy()

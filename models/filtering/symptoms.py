@@ -71,7 +71,7 @@ def fitted(
 def scatter(
     series: Series, sensor: int, layout: Layout, measurement: Measurement
 ) -> list[tuple[float, float]]:
-    """For each block of the sensor, the noise that its readings show and the stated one. Empty if they are few.
+    """For each block of a sensor, the noise as its readings show it and as stated. Empty if they are few.
 
     A third difference removes any motion at constant acceleration, and a median the impacts and outliers.
     """
@@ -108,7 +108,7 @@ def rests(series: Series, noise: float) -> list[slice]:
 
 
 def fall_direction(series: Series, noise: float, gravity: float) -> Floats | None:
-    """The direction of the clearest stretch of positions that is a parabola with an acceleration of `gravity`."""
+    """Of the stretch of positions that best fits a parabola with an acceleration of this size."""
     best, found = 2 * noise, None
     for window in few(list(series.windows(_FEWEST, _SHORTEST)), 4 * _MOST_WINDOWS):
         t, points = series.t[window] - series.t[window].mean(), series.values[window, :3]
