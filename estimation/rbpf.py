@@ -27,7 +27,7 @@ class Step:
     ancestors: Ints | None  # the previous particle behind each one, if they were resampled
     transition: Transition | None
     constrained: Projection | None  # ξ, given the mode
-    predicted: Floats  # (N, size), the means before the reading
+    predicted: Belief  # before the reading
     observation: Observation | None
     correction: Correction | None
     corrected: Floats  # (N, size), the means before the last projection
@@ -61,7 +61,7 @@ class RBPF:
             transition = self.model.transition(belief, control, rng)
             constrained = self._constrain(belief, transition)
             belief = self._predict(belief, transition, constrained.gaussians)
-        predicted = belief.points
+        predicted = belief
         if reading is not None:
             observation = self.model.observation(belief.points, belief.modes, reading)
             correction = self.kalman.correct(_centred(belief.covariance), observation)

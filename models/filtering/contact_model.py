@@ -1,7 +1,5 @@
 """Rigid bodies in contact, as a switching linear-Gaussian model whose mode is the contact state."""
 
-import math
-
 import attrs
 import numpy as np
 
@@ -18,9 +16,6 @@ from .layout import GRIP, IMPULSE, SLIP, TOUCH, Layout
 from .measurement import Measurement, Readings
 from .noise import ProcessNoise
 
-# At each reading this many particles are widened, and share this prior weight.
-JOLTED = 2
-JOLT_PRIOR = 1e-4
 
 
 @attrs.frozen(eq=False)
@@ -29,7 +24,6 @@ class Control:
 
     drive: Drive
     starts_row: bool  # whether what touched before is forgotten
-    meets_reading: bool
 
 
 @attrs.frozen(eq=False)
@@ -58,9 +52,7 @@ class ContactModel:
         modes = belief.modes.reshape(N, -1, 3).copy()
         if control.starts_row:
             modes[:, trees:] = 0.0
-        jolted = np.zeros(N)
-        log_ratio = _jolt(belief.log_weights, jolted, control.meets_reading)
-        draw = self.noise.draw(belief.covariance, modes, control.drive.duration, rng)
+        draw = self.noise.draw(points, belief.covariance, modes, control.drive.duration, rng)
         q, v, clearance = points[:, :nq], points[:, nq : nq + nv], points[:, nq + nv :]
         typical = int(belief.log_weights.argmax())
         grip = modes[:, :trees, GRIP].copy()
@@ -74,14 +66,13 @@ class ContactModel:
             modes=modes.reshape(N, -1),
             points=layout.manifold.plus(points, linear.coast),
             noise=self.noise.finish(
-                step, approach, jolted, points, belief.covariance, modes, linear.matrix, linear.offset
+                step, approach, points, belief.covariance, modes, linear.matrix, linear.offset
             ),
             matrix=linear.matrix,
             offset=linear.offset,
             disturbance=draw.disturbance,
             drift=draw.drift,
             constraints=Constraints(linear.rows, linear.bounds, linear.count),
-            log_ratio=log_ratio,
             step=step,
         )
 
@@ -110,18 +101,6 @@ class ContactModel:
             modes,
             approach,
         )
-
-
-def _jolt(log_weights: Floats, flags: Floats, wanted: bool) -> Floats | None:
-    """Mark the lightest particles for widening, and return what brings their weights to the prior's."""
-    count = min(JOLTED, len(log_weights) // 8)
-    if not wanted or not count:
-        return None
-    lightest = log_weights.argsort()[:count]
-    flags[lightest] = 1.0
-    log_ratio = np.zeros(len(log_weights))
-    log_ratio[lightest] = math.log(JOLT_PRIOR / count) - log_weights[lightest]
-    return log_ratio
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The filter of one island: a set of trees that are near enough to touch."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -18,10 +19,12 @@ from .follower import Follower, Following, follower_of, judged
 from .layout import Layout
 from .measurement import Measurement, Readings
 from .noise import ProcessNoise
+from .recovery import Recovery, is_surprising
 
 # The drawn states differ by far more than a looser solve does.
 _TOLERANCE = 1e-4  # m/s
 _SWEEPS = 30
+VAGUE = (1.0, 0.03, 1.5, 0.2)
 
 
 @attrs.frozen(eq=False)
@@ -92,7 +95,8 @@ class IslandFilter:
         bent[0, : layout.nv] = [0.3 * (body.joint.kind == "revolute") for body in _owners(layout)]
         self.observed = self.literal.observed(layout.manifold.plus(default[None], bent)[0], driven)
         self.following = Following(layout, self.measurement, options.kalman_component, self.observed)
-        self._noise = ProcessNoise(scene, layout, self.observed)
+        self._noise = ProcessNoise(scene, layout)
+        self._recovery = Recovery(layout, self.observed)
         feasibility = Feasibility(layout, stepper, backend, scene.tolerance)
         model = ContactModel(
             layout, stepper, self._noise, self.measurement, feasibility, method.holds_closed, driven
@@ -113,7 +117,7 @@ class IslandFilter:
         return RBPF(model, rbpf.manifold, rbpf.kalman, rbpf.before, rbpf.after, rbpf.resampler)
 
     def populate(
-        self, point: Floats, covariance: Floats, count: int, stride: Stride, rng: np.random.Generator
+        self, point: Floats, covariance: Floats, count: int, stride: Stride, rng: np.random.Generator, vague: Any = False
     ) -> Island:
         """The island of one tree, with `count` particles of this Gaussian."""
         layout = self.layout
@@ -121,17 +125,26 @@ class IslandFilter:
         self._noise.draw_regimes(modes, rng)
         covariance = covariance.copy()
         covariance[-layout.nc :, -layout.nc :] = self._noise.clearance_variance * np.eye(layout.nc)
-        belief, feasible = self.rbpf(stride.driven).project(Belief.from_gaussian(point, covariance, modes))
+        belief = Belief.from_gaussian(point, covariance, modes)
+        scales = np.where(vague, np.resize(VAGUE, count)[:, None], 1.0)
+        belief = attrs.evolve(belief, covariance=belief.covariance * scales[:, None] * scales[:, :, None])
+        belief, feasible = self.rbpf(stride.driven).project(belief)
         return Island(layout.trees, belief, follower_of(point, covariance, stride.t), feasible)
 
     def advance(self, island: Island, stride: Stride, rng: np.random.Generator) -> Outcome:
         """One step of the RBPF, checked against the follower if there are readings."""
         readings = self.measurement.own(stride.readings) if stride.readings else None
-        control = stride.drive and Control(self._own(stride.drive), stride.starts_row, bool(readings))
+        control = stride.drive and Control(self._own(stride.drive), stride.starts_row)
         rbpf = self.rbpf(stride.driven)
         step = rbpf.step(island.belief, control, readings or None, rng)
-        belief, follower, feasible = step.belief, island.follower, step.feasible
         verdicts, lost = (self._verdicts(step, readings) if readings else ()), False
+        if readings and len(step.belief) >= 8 and any([is_surprising(v.surprise, v.size) for v in verdicts]):
+            doubtful, parents, added = self._recovery.with_accidents(step.predicted, rng)
+            self._noise.loosen(doubtful.modes, added.any(axis=1), rng)
+            again = rbpf.step(doubtful, None, readings, rng)
+            step = attrs.evolve(again, transition=step.transition)
+            verdicts = self._verdicts(step, readings)
+        belief, follower, feasible = step.belief, island.follower, step.feasible
         if readings and verdicts:
             follower, log_likelihood = self.following.read(
                 follower, stride.t, readings, stride.driven, belief

@@ -66,7 +66,7 @@ class Launcher:
             point, covariance, complete = start.fit(readings, stride.driven)
             if complete or overdue:
                 self._lay_down(entry.tree, point, islands, stride.driven)
-                islands.append(part.populate(point, covariance, self._particles, stride, rng))
+                islands.append(part.populate(point, covariance, self._particles, stride, rng, start.vague))
             else:
                 left.append(Waiting(entry.tree, self._belief(entry.tree, point, covariance), readings, since))
         return tuple(left), tuple(sorted(islands, key=lambda island: island.trees))

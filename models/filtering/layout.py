@@ -15,7 +15,7 @@ from ..columns import position_columns
 from ..scene import Scene
 from ..scene_physics import pair_names
 
-LEVEL, GRIP, SPEED = range(3)  # of a tree: factors on its noise and its friction, and its speed in contact
+LEVEL, GRIP, PRESSED = range(3)  # of a tree: factors on its noise and its friction, and 1 while in contact
 TOUCH, SLIP, IMPULSE = range(3)  # of two bodies, since the previous row
 
 

@@ -14,10 +14,10 @@ from ...dynamics.rows import inner_product
 from ...dynamics.sites import Records
 from ...dynamics.stepper import SolvedStep
 from ..scene import Scene
-from .layout import GRIP, LEVEL, SPEED, Layout
+from .layout import GRIP, LEVEL, PRESSED, Layout
 
 ALWAYS_VELOCITY = 0.05  # m/s/√s
-ALWAYS_POSE = 0.003  # m/√s
+ALWAYS_POSE = 0.0005  # m/√s
 MOVING_VELOCITY = 0.3  # m/s/√s, per m/s of speed in contact, up to 1 m/s
 MOVING_POSE = 0.006  # m/√s, likewise
 IMPACT_VELOCITY = 0.12  # m/s, per m/s of approach
@@ -28,23 +28,21 @@ ANGULAR = 1.0
 LEVELS = (0.2, 1.0, 2.5)
 LEVEL_PRIOR = (0.45, 0.4, 0.15)
 GRIPS = (0.0, 0.1, 1.0)
-LEVEL_RATE = 2.0
+LEVEL_RATE = 0.1
+LEVEL_TRAVEL = 4.0
 FASTEST = 3.0
 TEMPER = 0.5
 
 # The clearance wanders within the contact tolerance, and forgets itself in this many seconds.
 CLEARANCE_SHARE = 0.5
-CLEARANCE_TIME = 0.3
-
-# What recovery adds to a particle: its tree's size or a radian to the pose, and this to the velocity.
-JOLT_POSE = 1.0
-JOLT_VELOCITY = 0.3
+CLEARANCE_RATE = 0.3
+CLEARANCE_TRAVEL = 0.5
 
 # Variances, for each velocity index.
 _TERMS = np.dtype(
     [("tree", np.int64)]
     + [(name, float) for name in ("size", "lever", "fixed")]
-    + [(name, float, 2) for name in ("always", "moving", "impact", "jolt", "ceiling")]  # of (δq, δv)
+    + [(name, float, 2) for name in ("always", "moving", "impact", "ceiling")]  # of (δq, δv)
 )
 
 
@@ -61,7 +59,7 @@ class Draw:
 class ProcessNoise:
     """The noise terms of one island."""
 
-    def __init__(self, scene: Scene, layout: Layout, observed: np.ndarray) -> None:
+    def __init__(self, scene: Scene, layout: Layout) -> None:
         self._terms = terms = np.zeros(layout.nv, _TERMS)
         terms["tree"], terms["size"], terms["lever"] = layout.tree_of, layout.sizes, layout.levers
         scale = (np.where(layout.turning, ANGULAR, 1.0) / layout.sizes)[:, None]
@@ -73,10 +71,6 @@ class ProcessNoise:
             terms["fixed"] = (
                 np.where(layout.turning, scene.disturbance.angular, scene.disturbance.linear) ** 2
             )
-        terms["jolt"] = (
-            np.column_stack([layout.scaled(JOLT_POSE, JOLT_POSE), JOLT_VELOCITY / layout.sizes]) ** 2
-        )
-        terms["jolt"][~observed] = 0.0
         terms["ceiling"] = ceiling(layout).reshape(2, -1).T
         self._extents = layout.extents
         self._levels = np.array([LEVELS, np.cumsum(LEVEL_PRIOR), GRIPS])
@@ -88,20 +82,29 @@ class ProcessNoise:
         level, _, grip = self._levels[:, self._levels[1].searchsorted(marks)]
         modes[:, LEVEL], modes[:, GRIP] = level, np.exp(grip * rng.uniform(-1.0, 1.5, len(modes)))
 
-    def draw(self, covariance: Floats, modes: Floats, h: float, rng: np.random.Generator) -> Draw:
+    def loosen(self, modes: Floats, chosen: np.ndarray, rng: np.random.Generator) -> None:
+        """Put all trees of the `chosen` particles in the loosest regime."""
+        trees, shape = modes.reshape(len(modes), -1, 3)[:, : len(self._extents)], (chosen.sum(), len(self._extents))
+        trees[chosen, :, LEVEL] = LEVELS[-1]
+        trees[chosen, :, GRIP] = np.exp(GRIPS[-1] * rng.uniform(-1.0, 1.5, shape))
+
+    def draw(self, points: Floats, covariance: Floats, modes: Floats, h: float, rng: np.random.Generator) -> Draw:
         """Switch the noise levels in `modes` (N, slots, 3), and draw what the contact state is solved for."""
         N, n, _ = covariance.shape
         draw = Draw(np.zeros((N, n)), np.zeros((N, n)), np.empty((N, n)), np.empty(N))
+        self._retention = np.empty((N, len(self._extents)))
         _draw(
+            points,
+            self._retention,
+            np.array([LEVEL_RATE, LEVEL_TRAVEL, CLEARANCE_RATE, CLEARANCE_TRAVEL, self.clearance_variance]),
             covariance,
             modes,
             self._terms,
             self._extents,
             self._levels,
-            rng.random((N, len(self._extents))) / (LEVEL_RATE * h),
+            rng.random((N, len(self._extents))),
             rng.standard_normal(((N + 1) // 2, n)),
             h,
-            -self.clearance_variance * math.expm1(-2 * h / CLEARANCE_TIME),
             draw.disturbance,
             draw.drift,
             draw.deviation,
@@ -114,7 +117,6 @@ class ProcessNoise:
         self,
         step: SolvedStep,
         approach: Floats,
-        jolted: Floats,
         points: Floats,
         covariance: Floats,
         modes: Floats,
@@ -131,12 +133,11 @@ class ProcessNoise:
             approach,
             step.deviation,
             TEMPER if step.pose is not step.velocity else math.inf,
-            jolted,
             step.velocity.problem.free_velocity,
             step.velocity.solution.velocity,
             points,
             covariance,
-            math.exp(-step.duration / CLEARANCE_TIME),
+            self._retention,
             modes,
             matrix,
             offset,
@@ -165,6 +166,9 @@ def _sample(P: Floats, extra: Floats, normal: Floats, sign: float, L: Floats, ou
 
 @kernel
 def _draw(
+    points: Floats,
+    retention: Floats,
+    rates: Floats,
     P: Floats,
     modes: Floats,
     terms: Records,
@@ -173,7 +177,6 @@ def _draw(
     uniform: Floats,
     normal: Floats,
     h: float,
-    clearance_drift: float,
     disturbance: Floats,
     drift: Floats,
     deviation: Floats,
@@ -184,9 +187,18 @@ def _draw(
     for p in range(len(P)):
         largest = 0.0
         for tree in range(len(extents)):
-            below = 0.0
+            below = speed = 0.0
+            for j in range(nv):
+                if terms[j].tree == tree:
+                    speed += (terms[j].size * points[p, points.shape[1] - P.shape[1] + nv + j]) ** 2
+            speed = math.sqrt(speed)
+            mark = uniform[p, tree] / min(h * (rates[0] + rates[1] * speed), 1.0)
+            retention[p, tree] = math.exp(-h * (rates[2] + rates[3] * speed / extents[tree]))
+            for i in range(3):
+                drift[p, 2 * nv + 3 * tree + i] = rates[4] * (1.0 - retention[p, tree] ** 2)
+            modes[p, tree, PRESSED] *= min(speed, 1.0)
             for k in range(levels.shape[1]):
-                share = (uniform[p, tree] - below) / (levels[1, k] - below)
+                share = (mark - below) / (levels[1, k] - below)
                 if 0.0 <= share < 1.0:
                     modes[p, tree, LEVEL] = levels[0, k]
                     modes[p, tree, GRIP] = math.exp(levels[2, k] * (2.5 * share - 1.0))
@@ -194,7 +206,7 @@ def _draw(
             largest = max(largest, extents[tree])
         for j in range(nv):
             term = terms[j]
-            rate, moving = h * modes[p, term.tree, LEVEL] ** 2, modes[p, term.tree, SPEED] ** 2
+            rate, moving = h * modes[p, term.tree, LEVEL] ** 2, modes[p, term.tree, PRESSED] ** 2
             drift[p, j] = rate * (term.always[0] + moving * term.moving[0])
             disturbance[p, nv + j] = rate * (term.always[1] + moving * term.moving[1]) + h * term.fixed
         # Neighbours get opposite draws. After resampling they are copies, and then cover both sides.
@@ -204,7 +216,6 @@ def _draw(
             spread += terms[j].lever ** 2 * (P[p, j, j] + h * h * P[p, nv + j, nv + j])
         for i in range(2 * nv, P.shape[1]):
             spread += P[p, i, i]
-            drift[p, i] = clearance_drift
         margin[p] = min(2.5 * math.sqrt(abs(spread)), 4.0 * largest)
 
 
@@ -214,12 +225,11 @@ def _finish(
     approach: Floats,
     deviation: Floats,
     temper: float,
-    jolted: Floats,
     free_velocity: Floats,
     velocity: Floats,
     points: Floats,
     P: Floats,
-    retention: float,
+    retention: Floats,
     modes: Floats,
     matrix: Floats,
     offset: Floats,
@@ -228,22 +238,20 @@ def _finish(
     nv, trees = len(terms), approach.shape[1]
     for p in range(len(noise)):
         for tree in range(trees):
-            speed = change = 0.0
+            change = 0.0
             for j in range(nv):
                 if terms[j].tree == tree:
-                    speed += (terms[j].size * velocity[p, j]) ** 2
                     change += (terms[j].size * (velocity[p, j] - free_velocity[p, j])) ** 2
-            modes[p, tree, SPEED] = min(math.sqrt(speed), 1.0) if approach[p, tree] >= 0.0 else 0.0
+            modes[p, tree, PRESSED] = approach[p, tree] >= 0.0
             # A heavy body hardly feels a light one, however fast that comes.
             impact = min(modes[p, tree, LEVEL], 1.0) ** 2 * min(max(approach[p, tree], 0.0) ** 2, 9.0 * change, FASTEST**2)
             for j in range(nv):
                 if terms[j].tree == tree:
                     for half in range(2):
-                        jolt = jolted[p] * terms[j].jolt[half]
-                        noise[p, half * nv + j] = impact * terms[j].impact[half] + jolt
+                        noise[p, half * nv + j] = impact * terms[j].impact[half]
         for i in range(2 * nv, P.shape[1]):
-            matrix[p, i, i] = retention
-            offset[p, i] = (retention - 1.0) * points[p, points.shape[1] - P.shape[1] + i]
+            matrix[p, i, i] = retention[p, (i - 2 * nv) // 3]
+            offset[p, i] = (matrix[p, i, i] - 1.0) * points[p, points.shape[1] - P.shape[1] + i]
         fastest = 1e-6
         for j in range(nv):
             fastest += terms[j].size ** 2 * max(velocity[p, j] ** 2, free_velocity[p, j] ** 2)

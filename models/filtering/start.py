@@ -56,6 +56,8 @@ class Start:
         stds = [*np.where(self._unread, _UNREAD, pose), *velocity]
         stds = [given.get(f"{name}_std", std) for name, std in zip(tangents + velocities, stds, strict=True)]
         self._variances = np.concatenate([np.square(stds), np.zeros(layout.nc)])
+        self.vague = np.zeros(layout.dimension, dtype=bool)
+        self.vague[nv : 2 * nv] = moving & [f"{name}_std" not in given for name in velocities]
         self._anchored = np.concatenate([~self._unread, np.ones(nv + layout.nc, dtype=bool)])
 
     def fit(self, readings: Readings, driven: Floats) -> tuple[Floats, Floats, bool]:
