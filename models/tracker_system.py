@@ -69,13 +69,14 @@ class TrackerSystem(LeafSystem):
         )
         self._scene, self._inputs = scene, scene.input_columns
         self._declare_inputs()
-        self._memory = self.DeclareAbstractState(Value(_Memory(tracker, tracker.predict(0.0), None)))
+        prior = tracker.predict(0.0)
+        self._memory = self.DeclareAbstractState(Value(_Memory(tracker, prior, None)))
         self.DeclarePeriodicUnrestrictedUpdateEvent(period, 0.0, self._update)
         # Drake runs discrete updates after unrestricted ones. By then a controller has answered the new
         # estimate, with the forces that will really act until the next update.
         self._answer = self.DeclareDiscreteState(self._no_forces())
         self.DeclarePeriodicDiscreteUpdateEvent(period, 0.0, self._note_forces)
-        self._declare_outputs()
+        self._declare_outputs(prior)
 
     def tracker(self, context: Any) -> Tracker:
         """An independent copy of the tracker in this system's `context`, as for `predict` or `summary`."""
@@ -91,7 +92,7 @@ class TrackerSystem(LeafSystem):
         if actuated := _actuated(self._scene.mechanism):
             self._forces += declare({"actuation": actuated})
 
-    def _declare_outputs(self) -> None:
+    def _declare_outputs(self, prior: Estimate) -> None:
         mechanism, only_memory = self._scene.mechanism, {self.abstract_state_ticket(self._memory)}
         contacts = [f"{a}:{b}.{x}" for a, b in self._scene.contact_pairs for x in ("touch", "slip", "force")]
 
@@ -110,7 +111,7 @@ class TrackerSystem(LeafSystem):
         vector("state", len(mechanism.layout.default_x), lambda estimate: estimate.state)
         vector("covariance", (2 * mechanism.nv) ** 2, lambda estimate: estimate.covariance.ravel())
         vector("contacts", len(contacts), lambda estimate: np.array([estimate[name] for name in contacts]))
-        abstract("estimate", lambda: Value[object](None), copy.deepcopy)
+        abstract("estimate", lambda: Value(prior), copy.deepcopy)
         abstract("body_poses", Value[list[RigidTransform]], lambda estimate: _body_poses(mechanism, estimate))
         if mechanism.plant is not None:
             abstract("geometry_pose", Value[FramePoseVector], lambda estimate: _frames(mechanism, estimate))
