@@ -1,0 +1,142 @@
+"""Maximise a log-likelihood that is noisy, and rough at every scale, as a particle filter's evidence is.
+
+Scans along each axis find the region of the top, and which axes matter at all. A quadratic fitted to samples
+of that region then averages the noise away, and gives the top and its intervals.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import attrs
+import numpy as np
+from scipy.stats import qmc
+
+from ...dynamics.arrays import Floats
+from .scan import Axis, Ridge, scan
+from .surface import peak_of, term_count
+
+Objective = Callable[[Floats], Floats]  # from a point to one term for each log; −inf where it fails
+
+# In nats. The first sweep is made far from the top, where the noise is large and not yet known.
+_FIRST_DROP = 30.0
+_LEAST_DROP = 5.0
+_DROP_PER_NOISE = 4.0
+_REPEATS = 6
+_WIDE_GRID, _NARROW_GRID = 7, 5
+_MOST_SWEEPS = 3  # after the first
+_MOST_SURFACES = 3
+_AT_THE_SIDE = 0.8  # of the box's half width
+_SAMPLES_PER_SCAN = 9  # typically
+
+
+@attrs.frozen
+class Finding:
+    """What is known of one variable. An interval is infinite on a side where the function never fell."""
+
+    value: float
+    low: float = -math.inf
+    high: float = math.inf
+
+
+class Search:
+    """`findings` is valid at every moment, so that an objective may end the search with an exception."""
+
+    def __init__(self, objective: Objective, axes: Sequence[Axis], rng: np.random.Generator) -> None:
+        self._objective, self._axes, self._rng = objective, axes, rng
+        self._ridges: dict[int, Ridge] = {}
+        self.findings = [Finding(axis.start) for axis in axes]
+        self.drop = _FIRST_DROP  # a difference of the objective that noise does not explain
+
+    @property
+    def expected_samples(self) -> int:
+        """About how often `run` calls the objective."""
+        return 2 * _SAMPLES_PER_SCAN * len(self._axes) + _REPEATS + _surface_samples(len(self._axes))
+
+    def run(self) -> bool:
+        """Search, and say whether the top stayed in place at the end."""
+        self._sweep(enough=2)
+        repeats = np.array([self._objective(self._point()).sum() for _ in range(_REPEATS)])
+        # The lowest is left out: one lost body would otherwise hide all that the logs can tell.
+        kept = np.sort(repeats[np.isfinite(repeats)])[1:]
+        if len(kept) > 1:
+            self.drop = _LEAST_DROP + _DROP_PER_NOISE * float(kept.std(ddof=1))
+        for _ in range(_MOST_SWEEPS):
+            if self._sweep(enough=3):
+                break
+        return self._refine()
+
+    def _point(self) -> Floats:
+        return np.array([finding.value for finding in self.findings])
+
+    def _sweep(self, enough: int) -> bool:
+        """Scan each axis in turn, and say whether each top was on the ridge that the sweep before found."""
+        settled = True
+        for k, axis in enumerate(self._axes):
+            point, before = self._point(), self._ridges.get(k)
+
+            def along(x: float, point: Floats = point, k: int = k) -> float:
+                point[k] = x
+                return float(self._objective(point).sum())
+
+            ridge = self._ridges[k] = scan(along, axis, _grid(axis, before), self.drop, enough)
+            self.findings[k] = _finding(axis, ridge)
+            settled &= before is not None and before.holds(self.findings[k].value)
+        return settled
+
+    def _refine(self) -> bool:
+        """Fit surfaces over the axes with a bounded ridge, moving the box until it holds the top."""
+        chosen = [k for k, ridge in self._ridges.items() if ridge.bounded]
+        if not chosen:
+            return True
+        least, most = np.array([(self._axes[k].low, self._axes[k].high) for k in chosen]).T
+        low, high = np.array([(self._ridges[k].low, self._ridges[k].high) for k in chosen]).T
+        half = (high - low) / 2
+        centre = low + half
+        for _ in range(_MOST_SURFACES):
+            design, values = self._samples(chosen, centre, half)
+            if len(design) <= term_count(len(chosen)) + 2:
+                return False
+            peak = peak_of(design, values)
+            top, margin = centre + half * peak.top, half * peak.margin
+            for k, x, width in zip(chosen, top.tolist(), margin.tolist(), strict=True):
+                self.findings[k] = _within(self._axes[k], x, width)
+            moved = np.clip(top, least + half, most - half)
+            # A top that the surface cannot place is no reason to move.
+            if np.all((np.abs(moved - centre) < _AT_THE_SIDE * half) | (peak.margin > 2)):
+                return True
+            centre = moved
+        return False
+
+    def _samples(self, chosen: list[int], centre: Floats, half: Floats) -> tuple[Floats, Floats]:
+        """Points that fill the box evenly, and the objective at them, but for those where it failed."""
+        design = 2 * qmc.Halton(len(chosen), seed=self._rng).random(_surface_samples(len(chosen))) - 1
+        points = np.tile(self._point(), (len(design), 1))
+        points[:, chosen] = centre + half * design
+        values = np.array([self._objective(point) for point in points])
+        usable = np.isfinite(values.sum(axis=1))
+        return design[usable], values[usable]
+
+
+def _surface_samples(dimension: int) -> int:
+    return 2 * term_count(dimension) + 14
+
+
+def _grid(axis: Axis, ridge: Ridge | None) -> Floats:
+    if ridge is None:
+        return np.linspace(axis.low, axis.high, _WIDE_GRID)
+    room = 0.2 * (ridge.high - ridge.low)
+    return np.linspace(max(ridge.low - room, axis.low), min(ridge.high + room, axis.high), _NARROW_GRID)
+
+
+def _finding(axis: Axis, ridge: Ridge) -> Finding:
+    """A start that the function does not speak against is kept, unless the ridge has a top to offer."""
+    value = axis.start if not ridge.bounded and ridge.holds(axis.start) else ridge.top
+    unlimited = ridge.open_below or (ridge.open_above and ridge.low == axis.low)
+    return Finding(value, -math.inf if unlimited else ridge.low, math.inf if ridge.open_above else ridge.high)
+
+
+def _within(axis: Axis, top: float, margin: float) -> Finding:
+    low, high = top - margin, top + margin
+    if low < axis.low:
+        low = axis.low if axis.closed_below else -math.inf
+    return Finding(top, low, high if high <= axis.high else math.inf)
