@@ -9,6 +9,7 @@ from .projector import NoProjector, Projection, Projector
 from .qp import QPProjector
 from .rbpf import RBPF, Step
 from .resampling import Resampler, SystematicResampler
+from .smoother import Smoother
 from .truncation import TruncationProjector
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "Projector",
     "QPProjector",
     "Resampler",
+    "Smoother",
     "Step",
     "SwitchingModel",
     "SystematicResampler",

@@ -67,7 +67,7 @@ def _violation(mean: Floats, constraints: Constraints) -> Floats:
     used = np.arange(constraints.bounds.shape[1]) < constraints.count[:, None]
     rows = np.where(used[:, :, None], constraints.rows, 0.0)
     lengths = np.sqrt(np.einsum("pkn,pkn->pk", rows, rows))
-    short = constraints.bounds - np.einsum("pkn,pn->pk", rows, mean)
+    short = np.where(used, constraints.bounds, 0.0) - np.einsum("pkn,pn->pk", rows, mean)
     return np.divide(short, lengths, out=np.zeros(used.shape), where=lengths > 0).max(axis=1, initial=0.0)
 
 

@@ -30,7 +30,6 @@ class Step:
     predicted: Belief  # before the reading
     observation: Observation | None
     correction: Correction | None
-    corrected: Floats  # (N, size), the means before the last projection
     feasible: bool  # False if no particle could be made to meet the model's constraints
 
 
@@ -68,10 +67,7 @@ class RBPF:
             belief = self._weigh(belief, correction, observation)
         _require_finite(belief)
         projected, feasible = self.project(belief, transition)
-        return Step(
-            projected, ancestors, transition, constrained, predicted, observation, correction, belief.points,
-            feasible,
-        )  # fmt: skip
+        return Step(projected, ancestors, transition, constrained, predicted, observation, correction, feasible)
 
     def project(self, belief: Belief, transition: Transition | None = None) -> tuple[Belief, bool]:
         """Move the means onto the model's constraints, and say whether that was possible.

@@ -10,7 +10,7 @@ from ...dynamics import make_backend
 from ...dynamics.arrays import Floats
 from ...dynamics.free_motion import Drive
 from ...dynamics.stepper import Solve, Stepper
-from ...estimation import RBPF, Belief, Step
+from ...estimation import RBPF, Belief, Step, Transition
 from ..options import METHODS, Options
 from ..scene import Scene
 from .contact_model import ContactModel, ContactTransition, Control
@@ -70,7 +70,8 @@ class Outcome:
     """An island after a stride."""
 
     island: Island
-    step: Step
+    before: Belief
+    steps: tuple[Step, ...]  # that lead from `before` to the island's belief, unless it restarted
     verdicts: Sequence[Verdict] = ()
     restarted: bool = False
 
@@ -137,12 +138,11 @@ class IslandFilter:
         control = stride.drive and Control(self._own(stride.drive), stride.starts_row)
         rbpf = self.rbpf(stride.driven)
         step = rbpf.step(island.belief, control, readings or None, rng)
+        steps: tuple[Step, ...] = (step,)
         verdicts, lost = (self._verdicts(step, readings) if readings else ()), False
-        if readings and len(step.belief) >= 8 and any([is_surprising(v.surprise, v.size) for v in verdicts]):
-            doubtful, parents, added = self._recovery.with_accidents(step.predicted, rng)
-            self._noise.loosen(doubtful.modes, added.any(axis=1), rng)
-            again = rbpf.step(doubtful, None, readings, rng)
-            step = attrs.evolve(again, transition=step.transition)
+        if readings and any([is_surprising(v.surprise, v.size) for v in verdicts]):
+            steps = self._with_accidents(rbpf, step, readings, rng)
+            step = steps[-1]
             verdicts = self._verdicts(step, readings)
         belief, follower, feasible = step.belief, island.follower, step.feasible
         if readings and verdicts:
@@ -159,16 +159,30 @@ class IslandFilter:
             if lost or follower.in_charge:
                 verdicts = [attrs.evolve(v, rejected=v.rejected and follower.ignored) for v in verdicts]
         contacts = island.solve, island.origins, island.duration
-        if isinstance(step.transition, ContactTransition):
-            solved = step.transition.step
+        if isinstance(steps[0].transition, ContactTransition):
+            solved = steps[0].transition.step
             contacts = solved.velocity, solved.free.kinematics.position, solved.duration
-        return Outcome(Island(island.trees, belief, follower, feasible, *contacts), step, verdicts, lost)
+        after = Island(island.trees, belief, follower, feasible, *contacts)
+        return Outcome(after, island.belief, steps, verdicts, lost)
 
     def shown(self, island: Island, t: float) -> Belief:
         """The particles that estimates come from."""
         if not island.follower.in_charge:
             return island.belief
         return self.following.blend(island.belief, self.following.coasted(island.follower, t))
+
+    def _with_accidents(
+        self, rbpf: RBPF, step: Step, readings: Readings, rng: np.random.Generator
+    ) -> tuple[Step, Step]:
+        """The prediction of `step`, and then its correction again, with some particles widened."""
+        doubtful, parents, added = self._recovery.with_accidents(step.predicted, rng)
+        self._noise.loosen(doubtful.modes, added.any(axis=1), rng)
+        identity = np.broadcast_to(np.eye(added.shape[1]), doubtful.covariance.shape)
+        widening = Transition(doubtful.modes, doubtful.points, identity, added)
+        return (
+            attrs.evolve(step, belief=step.predicted, observation=None, correction=None),
+            attrs.evolve(rbpf.step(doubtful, None, readings, rng), ancestors=parents, transition=widening),
+        )
 
     def _own(self, drive: Drive) -> Drive:
         if self._is_whole:

@@ -1,0 +1,111 @@
+"""The Rao-Blackwellized smoother: histories of modes are drawn backwards, and the state is solved for each.
+
+It is the backward simulation of Lindsten, Bunch, Särkkä, Schön and Godsill (2016). The region of a drawn mode
+enters as the readings that would have had the effect of its truncation.
+"""
+
+from collections.abc import Callable, Sequence
+
+import attrs
+import numpy as np
+
+from .belief import Belief
+from .errors import NumericalError
+from .hindsight import Hindsight
+from .kalman import as_covariance
+from .kernels import Floats, Ints
+from .manifold import Euclidean, Manifold
+from .rbpf import Step
+from .resampling import systematic
+
+
+@attrs.frozen(eq=False)
+class Histories:
+    """M draws of the modes from one moment to the end, each joined to a particle of that moment."""
+
+    particles: Ints  # (M,)
+    hindsight: Hindsight  # of the step away from that particle's mean
+    next_modes: Floats | None = None  # (M, k), drawn for the step that follows
+
+
+@attrs.frozen(eq=False)
+class Smoother:
+    """Estimates each state from all readings, given the steps of an `RBPF`.
+
+    Attributes:
+        manifold: That of the filter.
+        histories: How many are drawn.
+        candidates: At each step, how many other particles a history may change to.
+        log_switch: From (M, k) modes and the next ones to the log prior of each change. Without it, a mode may
+            depend on the past only through the continuous state.
+    """
+
+    manifold: Manifold = attrs.field(factory=Euclidean)
+    histories: int = 32
+    candidates: int = 2
+    log_switch: Callable[[Floats, Floats], Floats] | None = None
+
+    def smooth(self, steps: Sequence[Step], rng: np.random.Generator) -> list[Belief]:
+        """The belief after each of these consecutive steps, given all of them."""
+        if not steps:
+            return []
+        histories = self.start(steps[-1].belief, rng)
+        found = [self.belief(histories, steps[-1].belief)]
+        for k in range(len(steps) - 1, 0, -1):
+            earlier = steps[k - 1].belief
+            histories = self.redrawn(self.back(histories, steps[k]), earlier, rng)
+            found.append(self.belief(histories, earlier))
+        return found[::-1]
+
+    def start(self, belief: Belief, rng: np.random.Generator) -> Histories:
+        """At the last moment, of which nothing later is known."""
+        particles = systematic(belief.weights, self.histories, rng)
+        return Histories(particles, Hindsight.blank(self.histories, belief.covariance.shape[1]))
+
+    def back(self, histories: Histories, step: Step) -> Histories:
+        """From the end of a step to its start, along each particle's own ancestry."""
+        own, transition, constrained = histories.particles, step.transition, step.constrained
+        moved = self.manifold.minus(step.belief.points[own], step.predicted.points[own])
+        hindsight = histories.hindsight.shifted(moved)
+        if step.observation is not None and step.correction is not None:
+            seen = step.observation
+            heeded = ~step.correction.rejected[own].repeat(np.diff(seen.blocks), axis=1)
+            hindsight = hindsight.with_readings(seen.matrix[own], seen.residual[own], heeded / seen.variance)
+        if transition is None:
+            return Histories(own, hindsight, histories.next_modes)
+        matrix, noise = transition.matrix[own], as_covariance(transition.noise[own])
+        if transition.drift is not None:
+            noise = noise + (matrix * transition.drift[own][:, None]) @ matrix.transpose(0, 2, 1)
+        hindsight = hindsight.before_noise(noise).before_matrix(matrix)
+        # A projector that only moves the mean has added a known input, which says nothing of the past.
+        if constrained and transition.constraints and constrained.precision is not None:
+            rows, precision = transition.constraints.rows[own], constrained.precision[own]
+            hindsight = hindsight.shifted(constrained.gaussians.mean[own])
+            hindsight = hindsight.with_readings(rows, np.asarray(constrained.value)[own], precision)
+        if transition.disturbance is not None:
+            hindsight = hindsight.before_noise(as_covariance(transition.disturbance[own]))
+        return Histories(own if step.ancestors is None else step.ancestors[own], hindsight, transition.modes[own])
+
+    def redrawn(self, histories: Histories, belief: Belief, rng: np.random.Generator) -> Histories:
+        """Let each history choose between its particle and a few others, by how well they lead to its future.
+
+        Resampling leaves the particles of the end few ancestors. This is what brings the others back.
+        """
+        own, M = histories.particles, len(histories.particles)
+        others = rng.choice(len(belief), (self.candidates, M), p=belief.weights / belief.weights.sum())
+        offered, each = np.concatenate([own, others.ravel()]), np.tile(np.arange(M), 1 + self.candidates)
+        apart = self.manifold.minus(belief.points[offered], belief.points[own[each]])
+        fits = histories.hindsight.take(each).log_likelihood(apart, belief.covariance[offered])
+        if self.log_switch is not None and histories.next_modes is not None:
+            fits += self.log_switch(belief.modes[offered], histories.next_modes[each])
+        chosen = (fits + rng.gumbel(size=len(fits))).reshape(-1, M).argmax(axis=0) * M + np.arange(M)
+        return Histories(offered[chosen], histories.hindsight.shifted(-apart[chosen]), histories.next_modes)
+
+    def belief(self, histories: Histories, filtered: Belief) -> Belief:
+        """One Gaussian for each history, from the filter's belief of the same moment."""
+        chosen = filtered.take(histories.particles)
+        found = histories.hindsight.posterior(chosen.covariance)
+        if not np.isfinite(found.mean).all():
+            raise NumericalError("a smoothed mean is not finite")
+        points = self.manifold.plus(chosen.points, found.mean)
+        return attrs.evolve(chosen, points=points, covariance=found.covariance)
