@@ -153,8 +153,8 @@ def _fitted(parameter: Parameter, finding: Finding) -> FittedValue:
     value, low, high = map(parameter.value_at, attrs.astuple(finding))
     if value != parameter.start:
         # Rounded for the file, far inside the interval. A floor's height has no natural zero.
-        scale = min(abs(value), high - low) or 1.0
-        value = min(max(round(value, 2 - math.floor(math.log10(scale))) + 0.0, low), high)
+        scale = min(abs(value) / 3, high - low) or 1.0
+        value = min(max(round(value, 1 - math.floor(math.log10(scale))) + 0.0, low), high)
     return FittedValue(value, low, high, parameter.start, math.isfinite(finding.high - finding.low))
 
 

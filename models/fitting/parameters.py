@@ -18,6 +18,7 @@ from .scene_text import Edits, Pair, SceneText
 KINDS = ("noise", "delay", "ground", "disturbance", "friction", "restitution")
 
 _NOISE_RANGE = 100.0  # times the stated noise, either way
+_NOISE_STEP = 1.6
 _NOISE_FOR_ZERO = 1e-4
 _LONGEST_DELAY = 0.6  # seconds, or twice the stated one
 _DISTURBANCE = Disturbance(linear=0.05, angular=1.0)  # the start, for a scene that states none
@@ -43,7 +44,8 @@ class Parameter:
         # A start of zero has no logarithm, and one beyond the range is never kept.
         ends = np.clip(self.start, self.low, self.high), self.low, self.high
         start, low, high = map(math.log if self.logarithmic else float, ends)
-        return Axis(start, low, high, closed_below=self.low == self.least)
+        step = math.log(_NOISE_STEP) if self.kind == "noise" else None
+        return Axis(start, low, high, closed_below=self.low == self.least, step=step)
 
     def value_at(self, x: float) -> float:
         """The value at a point of `axis`."""

@@ -26,7 +26,7 @@ class FittedValue:
 
     def __str__(self) -> str:
         if self.determined:
-            return f"{self.value:.4g} (95%: {self.low:.4g} to {self.high:.4g})"
+            return f"{self.value:.4g} (95%: {self.low:.3g} to {self.high:.3g})"
         return f"{self.value:.4g} (not determined)"
 
 

@@ -18,6 +18,7 @@ class Axis:
     low: float
     high: float
     closed_below: bool = False
+    step: float | None = None  # of a first grid around the start, if the function has just one top on it
 
 
 @attrs.frozen

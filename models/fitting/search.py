@@ -26,7 +26,7 @@ _WIDE_GRID, _NARROW_GRID = 7, 5
 _MOST_SWEEPS = 3  # after the first
 _MOST_SURFACES = 3
 _AT_THE_SIDE = 0.8  # of the box's half width
-_SAMPLES_PER_SCAN = 9  # typically
+_SAMPLES_PER_SCAN = 8  # typically
 
 
 @attrs.frozen
@@ -122,6 +122,8 @@ def _surface_samples(dimension: int) -> int:
 
 
 def _grid(axis: Axis, ridge: Ridge | None) -> Floats:
+    if ridge is None and axis.step is not None:
+        return axis.start + axis.step * np.array([-1.0, 0.0, 1.0])
     if ridge is None:
         return np.linspace(axis.low, axis.high, _WIDE_GRID)
     room = 0.2 * (ridge.high - ridge.low)
