@@ -152,3 +152,14 @@ def test_a_wild_reading_is_an_outlier_in_its_row_alone():
     assert wild["cube.outlier"] == 1.0 and abs(wild["cube.x"]) < 0.01 and not wild.mismatch
     assert wild.surprise["cube"] > 100 > 5 > after.surprise["cube"]
     assert tracker.step(0.12).surprise == {}
+
+
+def test_a_smoothed_estimate_has_the_same_accessors():
+    scene, rows = drop()
+    estimate = list(Tracker(scene).run(rows, smooth=True))[1]
+    (group,) = estimate.particles
+    # The forward filter cannot know this after two readings.
+    assert estimate["cube.vz"] == pytest.approx(-9.81 * 0.01, abs=0.04) and estimate["cube.vz_std"] < 0.05
+    assert estimate.state[-1] == estimate.body("cube").velocity[2] == estimate["cube.vz"]
+    assert group.weights @ group.states[:, -1] == pytest.approx(estimate["cube.vz"])
+    assert estimate.started and estimate.contacts == ()
