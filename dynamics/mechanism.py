@@ -120,7 +120,10 @@ class Mechanism:
     @property
     def turning(self) -> NDArray[np.bool_]:
         """For each velocity, whether it is an angle's."""
-        found, parts = np.zeros(self.nv, dtype=bool), {"free": slice(3), "planar": slice(2, 3), "prismatic": slice(0)}
+        found, parts = (
+            np.zeros(self.nv, dtype=bool),
+            {"free": slice(3), "planar": slice(2, 3), "prismatic": slice(0)},
+        )
         for joint in (body.joint for body in self.bodies):
             found[joint.v][parts.get(joint.kind, slice(None))] = True
         return found

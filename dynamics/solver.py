@@ -155,7 +155,14 @@ def _relax(
 
 @inner
 def _sweep(
-    J: Floats, offset: Floats, mu: Floats, softness: float, local: Floats, response: Floats, p: Floats, v: Floats
+    J: Floats,
+    offset: Floats,
+    mu: Floats,
+    softness: float,
+    local: Floats,
+    response: Floats,
+    p: Floats,
+    v: Floats,
 ) -> float:
     change = 0.0
     for k in range(len(mu)):
@@ -204,7 +211,14 @@ def _solve(
             softness[p] = attempt
             for _ in range(sweeps):
                 residual[p] = _sweep(
-                    J[p], offset[p], friction[p][: count[p]], softness[p], local, response[p], impulse[p], v[p]
+                    J[p],
+                    offset[p],
+                    friction[p][: count[p]],
+                    softness[p],
+                    local,
+                    response[p],
+                    impulse[p],
+                    v[p],
                 )
                 if residual[p] <= tolerance:
                     break

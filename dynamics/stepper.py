@@ -102,7 +102,10 @@ class Stepper:
     ) -> SolvedStep:
         """Solve at each state's `deviation`, with the contacts within `margin` (N,) of the step's travel."""
         h, nv = drive.duration, v.shape[1]
-        clearance = np.ascontiguousarray(clearance), np.ones((len(q), self.mechanism.tree_count)) if grip is None else grip
+        clearance = (
+            np.ascontiguousarray(clearance),
+            np.ones((len(q), self.mechanism.tree_count)) if grip is None else grip,
+        )
         free = self._dynamics.evaluate(q, v, drive, typical)
         reach = np.empty(len(q))
         _reach(free.v, free.acceleration, self.levers, h, margin, reach)
@@ -213,7 +216,9 @@ def _free_velocity(
 
 
 @inner
-def _add_gap_term(site: Site, normal: Floats, bodies: Records, clearance: Floats, h: float, gradient: Floats) -> float:
+def _add_gap_term(
+    site: Site, normal: Floats, bodies: Records, clearance: Floats, h: float, gradient: Floats
+) -> float:
     """Ψ / h and its gradient."""
     add_scaled(gradient, 1.0 / h, normal)
     gap, (first, second) = site.gap, tangents(triple(site.normal))

@@ -67,7 +67,9 @@ class RBPF:
             belief = self._weigh(belief, correction, observation)
         _require_finite(belief)
         projected, feasible = self.project(belief, transition)
-        return Step(projected, ancestors, transition, constrained, predicted, observation, correction, feasible)
+        return Step(
+            projected, ancestors, transition, constrained, predicted, observation, correction, feasible
+        )
 
     def project(self, belief: Belief, transition: Transition | None = None) -> tuple[Belief, bool]:
         """Move the means onto the model's constraints, and say whether that was possible.

@@ -84,7 +84,9 @@ class Smoother:
             hindsight = hindsight.with_readings(rows, np.asarray(constrained.value)[own], precision)
         if transition.disturbance is not None:
             hindsight = hindsight.before_noise(as_covariance(transition.disturbance[own]))
-        return Histories(own if step.ancestors is None else step.ancestors[own], hindsight, transition.modes[own])
+        return Histories(
+            own if step.ancestors is None else step.ancestors[own], hindsight, transition.modes[own]
+        )
 
     def redrawn(self, histories: Histories, belief: Belief, rng: np.random.Generator) -> Histories:
         """Let each history choose between its particle and a few others, by how well they lead to its future.

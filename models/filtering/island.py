@@ -140,7 +140,7 @@ class IslandFilter:
         step = rbpf.step(island.belief, control, readings or None, rng)
         steps: tuple[Step, ...] = (step,)
         verdicts, lost = (self._verdicts(step, readings) if readings else ()), False
-        if readings and any([is_surprising(v.surprise, v.size) for v in verdicts]):
+        if readings and len(step.belief) >= 4 and any([is_surprising(v.surprise, v.size) for v in verdicts]):
             steps = self._with_accidents(rbpf, step, readings, rng)
             step = steps[-1]
             verdicts = self._verdicts(step, readings)

@@ -20,9 +20,11 @@ ALWAYS_VELOCITY = 0.05  # m/s/√s
 ALWAYS_POSE = 0.0005  # m/√s
 MOVING_VELOCITY = 0.3  # m/s/√s, per m/s of speed in contact, up to 1 m/s
 MOVING_POSE = 0.006  # m/√s, likewise
-IMPACT_VELOCITY = 0.12  # m/s, per m/s of approach
+IMPACT_VELOCITY = 0.03  # m/s, per m/s of approach
 IMPACT_POSE = 0.0  # m, likewise
 ANGULAR = 1.0
+IMPULSE = (0.18, 0.06)
+IMPACT_ANGULAR = 1.0
 
 # Each tree of each particle scales all of the above by one of these, and draws anew at this rate per second.
 LEVELS = (0.2, 1.0, 2.5)
@@ -63,7 +65,7 @@ class ProcessNoise:
         self._terms = terms = np.zeros(layout.nv, _TERMS)
         terms["tree"], terms["size"], terms["lever"] = layout.tree_of, layout.sizes, layout.levers
         scale = (np.where(layout.turning, ANGULAR, 1.0) / layout.sizes)[:, None]
-        terms["impact"] = (scale * (IMPACT_POSE, IMPACT_VELOCITY)) ** 2
+        terms["impact"] = (scale * np.where(layout.turning, IMPACT_ANGULAR, 1.0)[:, None] * (IMPACT_POSE, IMPACT_VELOCITY)) ** 2
         if scene.disturbance is None:
             terms["always"] = (scale * (ALWAYS_POSE, ALWAYS_VELOCITY)) ** 2
             terms["moving"] = (scale * (MOVING_POSE, MOVING_VELOCITY)) ** 2
@@ -143,7 +145,10 @@ class ProcessNoise:
             offset,
             noise,
         )
-        return noise
+        full = noise[:, :, None] * np.eye(noise.shape[1])
+        s = step.velocity
+        _add_impacts(s.problem.count, s.solution.impulse, s.solution.response, s.approach, *IMPULSE, full)
+        return full
 
 
 def ceiling(layout: Layout) -> Floats:
@@ -270,3 +275,17 @@ def _finish(
             if excess > 1.0:
                 for row in range(2 * nv):
                     matrix[p, row, i] /= math.sqrt(excess)
+
+
+@kernel
+def _add_impacts(count: Floats, impulse: Floats, response: Floats, approach: Floats, normal: float, tangent: float, Q: Floats) -> None:
+    nv = response.shape[3]
+    for p in range(len(count)):
+        for k in range(count[p]):
+            if impulse[p, k, 0] > 0.0 and approach[p, k] > 0.0:
+                size = impulse[p, k, 0] * approach[p, k] / (approach[p, k] + 0.1)
+                for d in range(3):
+                    variance = (size * (normal if d == 0 else tangent)) ** 2
+                    for i in range(nv):
+                        for j in range(nv):
+                            Q[p, nv + i, nv + j] += variance * response[p, k, d, i] * response[p, k, d, j]
