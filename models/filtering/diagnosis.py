@@ -30,7 +30,11 @@ def summarise(engine: Engine, health: Health) -> list[str]:
     wedged = [episode for episode in health.episodes if episode.wedged]
     owners = [tree_of(sensor, engine.scene) for sensor in engine.scene.sensors]
     troubled = {tree for episode in episodes for tree in episode.trees}
-    troubled |= {tree for tree, tally in zip(owners, health.tallies, strict=True) if _in_doubt(tally)}
+    troubled |= {
+        tree
+        for tree, tally in zip(owners, health.tallies, strict=True)
+        if tree is not None and _in_doubt(tally)
+    }
     with engine.lock:
         found = (
             _causes(engine, series, episodes, sorted(troubled))

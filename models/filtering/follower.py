@@ -1,6 +1,6 @@
 """A second opinion that knows no physics, for when the filter has lost a body or the model is wrong.
 
-The follower is one constant-velocity Gaussian that picks its own noise at each reading. When it has
+The follower is a few constant-velocity filters with different noise, side by side. When it has
 predicted the readings far better than the filter, the particles restart from it. When that keeps happening,
 model and readings disagree, and estimates come from the follower.
 """
@@ -23,7 +23,7 @@ _CALM = np.zeros(2)
 _LOSS = 20.0
 _MOST_GAIN = 8.0
 _REJECTION_GAIN = 3.0
-_HANDICAP = 0.5  # for each block of a reading
+_HANDICAP = 0.3  # for each block of a reading
 _PROOF = 12.0
 # A filter that has just restarted agrees with any readings for a while, so a proof also takes these seconds.
 _PROBATION = 0.4
@@ -31,11 +31,10 @@ _PROBATION = 0.4
 
 @attrs.frozen(eq=False)
 class Follower:
-    """The follower's Gaussian, as a belief of one particle, and how the contest with the filter stands."""
+    """A Gaussian for each hypothesis, or one for all, and how the contest with the filter stands."""
 
     belief: Belief
     t: float
-    levels: Floats = hypotheses.PRIOR  # the weight of each hypothesis
     unrest: Floats = _CALM  # the recent mean square of an innovation, for a length and for an angle
     startled: bool = False  # whether the last reading was a jump
     ignored: bool = False  # whether it took that for an outlier
@@ -71,40 +70,39 @@ class Following:
         self._together = (part[:, None] == part) & observed & observed[:, None]
 
     def coasted(self, follower: Follower, t: float) -> Follower:
-        """The follower at `t`, without a reading."""
-        if t == follower.t:
-            return follower
-        points, covariance = self._predict(follower, t)
-        belief = _single(points, np.tensordot(follower.levels, covariance, 1))
-        return attrs.evolve(follower, belief=belief, t=t)
+        """The follower at `t`, without a reading, and as one Gaussian."""
+        belief, manifold = follower.belief, self._layout.manifold
+        if t != follower.t:
+            belief = self._belief(*self._predict(follower, t))
+        mean, covariance = belief.moments(manifold)
+        return attrs.evolve(follower, belief=_single(mean[None], covariance), t=t)
 
     def read(
         self, follower: Follower, t: float, readings: Readings, driven: Floats, particles: Belief
     ) -> tuple[Follower, float]:
         """The follower after these readings, and their log-likelihood."""
         manifold = self._layout.manifold
-        point, covariance = self._predict(follower, t)
+        point, prior, weights = self._predict(follower, t)
         if not self._all_observed:
             typical = particles.points[particles.log_weights.argmax()][None]
             point = manifold.plus(typical, self._observed * manifold.minus(point, typical))
         seen = self._measurement.observe(point, None, readings, driven)
-        found, levels, log_likelihood = self._correct(follower, covariance, seen)
-        startled = levels.item(hypotheses.JUMP) > 0.5
-        ignored, unrest = startled and not follower.startled, follower.unrest.copy()
+        posterior, log_weights, unrest, log_likelihood = self._correct(prior, weights, follower.unrest, seen)
+        startled = log_weights.item(hypotheses.JUMP) > math.log(0.5)
+        ignored = startled and not follower.startled
         if ignored:
-            levels, belief = follower.levels, _single(point, covariance[hypotheses.LIVELIEST])
+            belief, unrest = self._belief(*self._predict(follower, t)), follower.unrest
         else:
-            mean, P = np.zeros(covariance.shape[1]), np.zeros(covariance.shape[1:])
-            hypotheses.mix(levels, found.mean, found.covariance, self._terms, mean, P, unrest)
-            belief = _single(manifold.plus(point, mean[None]), P)
+            points = manifold.plus(point.repeat(len(weights), 0), posterior.mean)
+            belief = Belief(points, posterior.covariance, np.empty((len(weights), 0)), log_weights)
         contest = follower.lead, follower.deficit, follower.losses, follower.restarted
-        return Follower(belief, t, levels, unrest, startled, ignored, *contest), log_likelihood
+        return Follower(belief, t, unrest, startled, ignored, *contest), log_likelihood
 
     def blend(self, particles: Belief, follower: Follower) -> Belief:
         """The particles, with the follower's account of what it knows better than they do."""
         nv, manifold, weights = self._layout.nv, self._layout.manifold, particles.weights
-        own = follower.belief.covariance[0]
-        steps = manifold.minus(follower.belief.points.repeat(len(particles), 0), particles.points)
+        point, own = follower.belief.moments(manifold)
+        steps = manifold.minus(point[None].repeat(len(particles), 0), particles.points)
         doubt = weights.dot(steps**2 + np.einsum("pii->pi", particles.covariance)) - own.diagonal()
         better = (self._together @ doubt[: 2 * nv].reshape(2, nv).T > 0).any(axis=1)
         taken = np.concatenate([better, better, np.zeros(len(own) - 2 * nv, dtype=bool)])
@@ -113,31 +111,43 @@ class Following:
             particles, points=manifold.plus(particles.points, steps * taken), covariance=covariance
         )
 
-    def _predict(self, follower: Follower, t: float) -> tuple[Floats, Floats]:
-        """The mean at `t`, (1, size), and a covariance for each level."""
-        layout, h = self._layout, float(min(t - follower.t, _LONGEST_COAST))
-        point, P = follower.belief.points, follower.belief.covariance[0]
-        step, covariance = np.zeros((1, len(P))), np.empty((len(hypotheses.LEVELS), *P.shape))
-        step[0, : layout.nv] = h * point[0, layout.nq : layout.nq + layout.nv] * self._observed[: layout.nv]
-        hypotheses.predict(np.ascontiguousarray(P), self._terms, h, follower.unrest, covariance)
-        return layout.manifold.plus(point, step), covariance
+    def _predict(self, follower: Follower, t: float) -> tuple[Floats, Gaussians, Floats]:
+        """A point at `t`, (1, size), and each hypothesis's Gaussian about it and weight."""
+        layout, belief, h = self._layout, follower.belief, float(min(t - follower.t, _LONGEST_COAST))
+        count, n, point = (
+            len(hypotheses.LEVELS),
+            layout.dimension,
+            belief.points[belief.log_weights.argmax()][None],
+        )
+        steps = self._observed * layout.manifold.minus(belief.points, point.repeat(len(belief), 0))
+        weights, prior = np.empty(count), Gaussians(np.zeros((count, n)), np.zeros((count, n, n)))
+        P = np.ascontiguousarray(belief.covariance)
+        hypotheses.predict(
+            belief.weights, steps, P, self._terms, h, follower.unrest, weights, prior.mean, prior.covariance
+        )
+        step = np.zeros((1, n))
+        step[0, : layout.nv] = h * point[0, layout.nq : layout.nq + layout.nv]
+        return layout.manifold.plus(point, step * self._observed), prior, weights
+
+    def _belief(self, point: Floats, gaussians: Gaussians, weights: Floats) -> Belief:
+        points = self._layout.manifold.plus(point.repeat(len(weights), 0), gaussians.mean)
+        return Belief(points, gaussians.covariance, np.empty((len(weights), 0)), np.log(weights))
 
     def _correct(
-        self, follower: Follower, covariance: Floats, seen: Observation
-    ) -> tuple[Gaussians, Floats, float]:
-        """Each hypothesis's posterior and weight, and the reading's log-likelihood."""
-        count, H, residual = len(covariance), seen.matrix[0], seen.residual[0]
+        self, prior: Gaussians, weights: Floats, unrest: Floats, seen: Observation
+    ) -> tuple[Gaussians, Floats, Floats, float]:
+        """Each hypothesis's posterior and log-weight, the new unrest, and the reading's log-likelihood."""
+        count, H, residual, unrest = len(weights), seen.matrix[0], seen.residual[0], unrest.copy()
         own = Observation(np.empty((count, *H.shape)), np.empty((count, len(H))), seen.variance)
         log_trust = hypotheses.confront(
-            H, residual, seen.variance, self._terms, follower.unrest, covariance, own.matrix, own.residual
+            H, residual, seen.variance, self._terms, unrest, prior.covariance, own.matrix, own.residual
         )
-        found = self._kalman.correct(Gaussians(np.zeros(covariance.shape[:2]), covariance), own)
-        levels = np.empty(count)
-        return (
-            found.posterior,
-            levels,
-            hypotheses.weigh(follower.levels, found.log_likelihood, log_trust, levels),
+        found, log_weights = self._kalman.correct(prior, own), np.empty(count)
+        leap = found.posterior.mean[hypotheses.JUMP]
+        log_likelihood = hypotheses.weigh(
+            weights, found.log_likelihood, log_trust, leap, self._terms, log_weights, unrest
         )
+        return found.posterior, log_weights, unrest, log_likelihood
 
 
 def judged(follower: Follower, gain: float, blocks: int, rejected: bool) -> tuple[Follower, bool]:
@@ -158,7 +168,7 @@ def judged(follower: Follower, gain: float, blocks: int, rejected: bool) -> tupl
         lead, deficit, restarted = 0.0, 0.0, follower.t
     elif deficit > _PROOF and follower.t - restarted > _PROBATION:
         deficit, losses = 0.0, 0.0
-    state = follower.belief, follower.t, follower.levels, follower.unrest, follower.startled, follower.ignored
+    state = follower.belief, follower.t, follower.unrest, follower.startled, follower.ignored
     return Follower(*state, lead, deficit, losses, restarted), lost
 
 

@@ -1,11 +1,11 @@
-"""The follower's constant-velocity models, which it weighs at each reading and then mixes into one."""
+"""The follower's constant-velocity models, as an interacting multiple model filter."""
 
 import math
 
 import numpy as np
 
 from ...dynamics.arrays import Floats
-from ...dynamics.jit import kernel
+from ...dynamics.jit import inner, kernel
 from ...dynamics.sites import Records
 from .layout import Layout
 from .noise import ceiling
@@ -16,11 +16,12 @@ from .start import velocity_stds
 # that the body jumped to the reading.
 LEVELS = np.array([0.02, 0.2, 1.5, 8.0, 0.2, 1.5, 1.5, 0.2])
 PRIOR = np.array([0.225, 0.225, 0.225, 0.225, 0.02, 0.02, 0.02, 0.04])
-LIVELIEST, _FIRST_NOISY, _VIOLENT, JUMP = 3, 4, 6, 7
+_FIRST_NOISY, _VIOLENT, JUMP = 4, 6, 7
 
 # In m/√s. Without it, the follower would beat a filter that is right just by being surer of a body at rest.
 _DRIFT = 0.002
-_STAY = 0.8
+_SWITCH_RATE = 2.0  # how often a second the hypothesis is drawn anew
+_LEAST_SWITCH = 1e-3
 _MEMORY = 0.75  # what a reading leaves of the unrest
 _NOISE_SHARE = 0.7  # of an innovation's variance, if the readings are noisy
 _LEAST_STEP = 1e-3  # seconds
@@ -42,37 +43,75 @@ def terms_of(layout: Layout, observed: np.ndarray) -> Records:
     return terms
 
 
-@kernel
-def predict(P: Floats, terms: Records, h: float, unrest: Floats, covariances: Floats) -> None:
-    """Each hypothesis's covariance after `h` seconds."""
-    nv, n, moved = len(terms), len(P), covariances[0]
-    for i in range(n):
-        for j in range(n):
-            moved[i, j] = P[i, j]
+@inner
+def _add_moments(weight: float, step: Floats, P: Floats, mean: Floats, covariance: Floats) -> None:
+    """Add a Gaussian's share of a mixture's covariance about the mixture's `mean`."""
+    for i in range(len(mean)):
+        for j in range(len(mean)):
+            covariance[i, j] += weight * (P[i, j] + (step[i] - mean[i]) * (step[j] - mean[j]))
+
+
+@inner
+def _coast(k: int, terms: Records, h: float, unrest: Floats, mean: Floats, P: Floats) -> None:
+    nv, n = len(terms), len(P)
     for i in range(2 * nv):
         excess = P[i, i] / terms[i % nv].ceiling[i // nv]
         for j in range(n if excess > 1.0 else 0):
-            moved[i, j] /= math.sqrt(excess)
-            moved[j, i] /= math.sqrt(excess)
+            P[i, j] /= math.sqrt(excess)
+            P[j, i] /= math.sqrt(excess)
     for i in range(nv):
+        if not terms[i].moves:
+            continue
+        mean[i] += h * mean[nv + i]
         for j in range(n):
-            moved[i, j] += h * terms[i].moves * moved[nv + i, j]
+            P[i, j] += h * P[nv + i, j]
         for j in range(n):
-            moved[j, i] += h * terms[i].moves * moved[j, nv + i]
-    for k in range(len(LEVELS) - 1, -1, -1):
-        own = covariances[k]
+            P[j, i] += h * P[j, nv + i]
+        noise = h * (LEVELS[k] / terms[i].size) ** 2
+        if k == _VIOLENT:
+            noise += 3 * unrest[terms[i].kind] / max(h, _LEAST_STEP) ** 2
+        P[i, i] += h * h / 3 * noise + h * (_DRIFT / terms[i].size) ** 2
+        P[i, nv + i] += h / 2 * noise
+        P[nv + i, i] += h / 2 * noise
+        P[nv + i, nv + i] += noise
+
+
+@kernel
+def predict(
+    before: Floats,
+    steps: Floats,
+    P: Floats,
+    terms: Records,
+    h: float,
+    unrest: Floats,
+    weights: Floats,
+    means: Floats,
+    covariances: Floats,
+) -> None:
+    """Fill each hypothesis's weight, mean and covariance, which come as zeros, `h` seconds on.
+
+    `before`, `steps` and `P` are the same for now, or those of one Gaussian that stands for all. Means are
+    steps from a point that keeps its velocity.
+    """
+    switch, n = max(-math.expm1(-_SWITCH_RATE * h), _LEAST_SWITCH), means.shape[1]
+    # A jump has no past of its own, and starts from the whole mixture.
+    mean, covariance = means[JUMP], covariances[JUMP]
+    for k in range(len(before)):
         for i in range(n):
-            for j in range(n):
-                own[i, j] = moved[i, j]
-        for i in range(nv):
-            noise = h * (LEVELS[k] / terms[i].size) ** 2
-            if k == _VIOLENT:
-                noise += 3 * unrest[terms[i].kind] / max(h, _LEAST_STEP) ** 2
-            noise *= terms[i].moves
-            own[i, i] += h * h / 3 * noise + terms[i].moves * h * (_DRIFT / terms[i].size) ** 2
-            own[i, nv + i] += h / 2 * noise
-            own[nv + i, i] += h / 2 * noise
-            own[nv + i, nv + i] += noise
+            mean[i] += before[k] * steps[k, i]
+    for k in range(len(before)):
+        _add_moments(before[k], steps[k], P[k], mean, covariance)
+    for k in range(len(LEVELS)):
+        own = k if len(before) > 1 else 0
+        stays = (1 - switch) * (before[k] if len(before) > 1 else PRIOR[k])
+        weights[k] = stays + switch * PRIOR[k]
+        if k != JUMP:
+            share = stays / weights[k]
+            for i in range(n):
+                means[k, i] = share * steps[own, i] + (1 - share) * mean[i]
+            _add_moments(share, steps[own], P[own], means[k], covariances[k])
+            _add_moments(1 - share, mean, covariance, means[k], covariances[k])
+        _coast(k, terms, h, unrest, means[k], covariances[k])
 
 
 @kernel
@@ -110,43 +149,30 @@ def confront(
 
 
 @kernel
-def weigh(before: Floats, log_likelihoods: Floats, log_trust: float, weights: Floats) -> float:
-    """Fill in each hypothesis's weight after a reading, and return the reading's log-likelihood."""
+def weigh(
+    weights: Floats,
+    log_likelihoods: Floats,
+    log_trust: float,
+    leap: Floats,
+    terms: Records,
+    log_weights: Floats,
+    unrest: Floats,
+) -> float:
+    """Fill in the weights after a reading, add to `unrest`, and return the reading's log-likelihood.
+
+    `leap` is the step of the jump, which goes all the way to the reading and so is the innovation.
+    """
     best, total = -math.inf, 0.0
     for k in range(len(weights)):
-        weights[k] = math.log(_STAY * before[k] + (1 - _STAY) * PRIOR[k]) + log_likelihoods[k]
-        weights[k] += log_trust if _FIRST_NOISY <= k < _VIOLENT else 0.0
-        best = max(best, weights[k])
+        log_weights[k] = math.log(weights[k]) + log_likelihoods[k]
+        log_weights[k] += log_trust if _FIRST_NOISY <= k < _VIOLENT else 0.0
+        best = max(best, log_weights[k])
     for k in range(len(weights)):
-        weights[k] = math.exp(weights[k] - best)
-        total += weights[k]
+        total += math.exp(log_weights[k] - best)
     for k in range(len(weights)):
-        weights[k] /= total
-    return best + math.log(total)
-
-
-@kernel
-def mix(
-    weights: Floats,
-    means: Floats,
-    covariances: Floats,
-    terms: Records,
-    mean: Floats,
-    P: Floats,
-    unrest: Floats,
-) -> None:
-    """Add the moments of the corrected hypotheses to `mean` and `P`, and the innovation to `unrest`."""
-    for k in range(len(weights)):
-        for i in range(len(mean)):
-            mean[i] += weights[k] * means[k, i]
-    for k in range(len(weights)):
-        for i in range(len(mean)):
-            for j in range(len(mean)):
-                P[i, j] += weights[k] * (
-                    covariances[k, i, j] + (means[k, i] - mean[i]) * (means[k, j] - mean[j])
-                )
+        log_weights[k] -= best + math.log(total)
     unrest[0] *= _MEMORY
     unrest[1] *= _MEMORY
-    # A jump goes all the way to the reading, so its step is the innovation.
     for i in range(len(terms)):
-        unrest[terms[i].kind] += (1 - _MEMORY) * terms[i].share * means[JUMP, i] ** 2
+        unrest[terms[i].kind] += (1 - _MEMORY) * terms[i].share * leap[i] ** 2
+    return best + math.log(total)

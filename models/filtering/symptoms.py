@@ -1,6 +1,7 @@
 """What a sensor's readings show by themselves, with no physics: their noise, their rests and their falls."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from typing import TypeVar
 
 import attrs
 import numpy as np
@@ -10,12 +11,14 @@ from .health import Tally
 from .layout import Layout
 from .measurement import Measurement, Readings
 
+Items = TypeVar("Items", list, np.ndarray)
+
 _MOST_WINDOWS = 80
 _LEAST_WINDOWS = 6
 _NORMAL_MEDIAN = 0.6745  # of the size of a standard normal
-# A rest and a fall last this many seconds and readings, at least.
-_SHORTEST = 0.13
-_FEWEST = 5
+_FEWEST = 5  # readings of a rest or a fall
+_SHORTEST = 0.13  # seconds of a rest
+_FALLS = (0.13, 0.16, 0.25)  # seconds
 
 
 @attrs.frozen(eq=False)
@@ -44,7 +47,7 @@ class Series:
                 yield slice(first, last + 1)
 
 
-def few(items: Sequence, most: int) -> Sequence:
+def few(items: Items, most: int) -> Items:
     """At most `most` of the items, evenly spread."""
     return items[:: max(-(-len(items) // most), 1)]
 
@@ -110,7 +113,9 @@ def rests(series: Series, noise: float) -> list[slice]:
 def fall_direction(series: Series, noise: float, gravity: float) -> Floats | None:
     """Of the stretch of positions that best fits a parabola with an acceleration of this size."""
     best, found = 2 * noise, None
-    for window in few(list(series.windows(_FEWEST, _SHORTEST)), 4 * _MOST_WINDOWS):
+    # A short window fits into a short fall, and a longer one sees through more noise.
+    windows = [window for seconds in _FALLS for window in series.windows(_FEWEST, seconds)]
+    for window in few(windows, 8 * _MOST_WINDOWS):
         t, points = series.t[window] - series.t[window].mean(), series.values[window, :3]
         design = np.column_stack([np.ones(len(t)), t, t * t / 2])
         solver = np.linalg.pinv(design)
