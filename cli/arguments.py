@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -33,6 +34,13 @@ def address(text: str) -> str:
     if not complete:
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form tcp://HOST:PORT or tls://HOST:PORT")
     return text
+
+
+def html_file(text: str) -> Path:
+    """An argparse type for a report. Without the check, a forgotten name would have a log replaced."""
+    if Path(text).suffix.lower() not in (".html", ".htm"):
+        raise argparse.ArgumentTypeError(f"{text!r} does not end in .html")
+    return Path(text)
 
 
 def add_tracker_arguments(parser: argparse.ArgumentParser) -> None:

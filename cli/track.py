@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import argparse
 import functools
-from collections.abc import Callable, Sequence
-from contextlib import closing
+import itertools
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,6 +18,8 @@ if TYPE_CHECKING:
     from .batch import Outcomes
     from .tracking import Job, Outcome
 
+    Tell = Callable[[Job, Outcome, bool], None]  # The last says whether the estimate is from an earlier run.
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scene", type=Path, metavar="SCENE", help="the scene file (TOML)")
@@ -24,6 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", required=True, metavar="OUT", help="a CSV file for one log, a folder for several"
     )
     parser.add_argument("--smooth", action="store_true", help="use later readings too")
+    parser.add_argument(
+        "--report", type=arguments.html_file, metavar="FILE.html", help="also write plots and a 3-D replay"
+    )
     arguments.add_tracker_arguments(parser)
     many = parser.add_argument_group("many logs")
     where = many.add_mutually_exclusive_group()
@@ -47,14 +54,16 @@ def run(args: argparse.Namespace) -> int:
     # Options that do not suit the scene fail here, once, and not for each log.
     tracker = Tracker(scene, **arguments.tracker_options(args))
     planned = _plan(scene, args)
-    jobs = [job for job in planned if not (args.resume and job.output.is_file())]
-    if len(jobs) < len(planned):
-        console.say(f"{len(planned) - len(jobs)} of {len(planned)} estimates exist, and are kept.")
-    if not jobs:
-        return 0
-    if _processes(jobs, args) > 1:
-        tracker.warm_up()  # Fills the cache that the workers load, so that each need not compile.
-    failures = _run_all(scene, jobs, args)
+    exists = [args.resume and job.output.is_file() for job in planned]
+    jobs = [job for job, kept in zip(planned, exists, strict=True) if not kept]
+    if any(exists):
+        console.say(f"{sum(exists)} of {len(planned)} estimates exist, and are kept.")
+    with _telling(scene, planned, args) as tell:
+        if args.report:
+            _review_all(scene, list(itertools.compress(planned, exists)), tracker.columns, tell)
+        if _processes(jobs, args) > 1:
+            tracker.warm_up()  # Fills the cache that the workers load, so that each need not compile.
+        failures = _run_all(scene, jobs, args, tell) if jobs else 0
     if failures and len(planned) > 1:
         console.say(
             f"{failures} of {len(planned)} logs failed, and the others have their estimates. "
@@ -66,23 +75,60 @@ def run(args: argparse.Namespace) -> int:
 def _plan(scene: Scene, args: argparse.Namespace) -> list[Job]:
     from ..recordings import partition_logs
     from ..scenarios.logs import layout_of
+    from .report.document import MOST_PAGES
     from .tracking import Job
 
     recordings = partition_logs(args.logs, layout_of(scene))
     targets = outputs.estimate_paths([files[0] for files in recordings], args.output)
-    outputs.protect_inputs(targets, [args.scene, *scene.model_paths, *args.logs])
-    options = arguments.tracker_options(args)
+    logs = [path for files in recordings for path in files] + args.logs
+    outputs.protect_inputs([*targets, *filter(None, [args.report])], [args.scene, *scene.model_paths, *logs])
+    if args.report and os.path.realpath(args.report) in map(os.path.realpath, [args.output, *targets]):
+        raise console.UsageError(f"-o and --report both name {args.report}. Give each its own.")
+    options, pages = arguments.tracker_options(args), min(len(targets), MOST_PAGES) if args.report else 0
     return [
-        Job(tuple(files), target, options, args.smooth)
+        Job(tuple(files), target, options, args.smooth, pages)
         for files, target in zip(recordings, targets, strict=True)
     ]
+
+
+@contextmanager
+def _telling(scene: Scene, jobs: Sequence[Job], args: argparse.Namespace) -> Iterator[Tell]:
+    """Tell of outcomes on the terminal, and in any report, which appears when the block ends."""
+    if not args.report:
+        yield lambda job, outcome, _: _tell(job, outcome)
+        return
+    from ..recordings import atomic_output
+    from .report.document import Report
+
+    chosen = {name: value for name, value in arguments.tracker_options(args).items() if value is not None}
+    settings = {"scene": args.scene, **chosen, "smoothed": "yes" if args.smooth else "no"}
+    report = Report(scene, [" + ".join(map(str, job.logs)) for job in jobs], settings)
+    places = {job.output: index for index, job in enumerate(jobs)}
+
+    def tell(job: Job, outcome: Outcome, kept: bool) -> None:
+        _tell(job, outcome)
+        report.add(places[job.output], outcome.page, outcome.warnings, outcome.error, kept)
+
+    # Opened first, so that a report that cannot be written is refused before the work.
+    with atomic_output(args.report) as temporary:
+        yield tell
+        report.write(temporary)
+
+
+def _review_all(scene: Scene, jobs: Sequence[Job], columns: Sequence[str], tell: Tell) -> None:
+    from .tracking import review
+
+    with console.progress_bar("reading", len(jobs)) as bar:
+        for job in jobs:
+            tell(job, review(scene, job, columns), True)
+            bar.update()
 
 
 def _processes(jobs: Sequence[Job], args: argparse.Namespace) -> int:
     return min(args.jobs or 1, len(jobs))
 
 
-def _run_all(scene: Scene, jobs: Sequence[Job], args: argparse.Namespace) -> int:
+def _run_all(scene: Scene, jobs: Sequence[Job], args: argparse.Namespace, tell: Tell) -> int:
     """Run the jobs under a progress bar, tell how each went, and count the failures."""
     done = failures = 0
     with console.progress_bar("tracking", len(jobs)) as bar:
@@ -92,7 +138,7 @@ def _run_all(scene: Scene, jobs: Sequence[Job], args: argparse.Namespace) -> int
 
         with closing(_start(scene, jobs, args, show)) as outcomes:
             for index, outcome in outcomes:
-                _tell(jobs[index], outcome)
+                tell(jobs[index], outcome, False)
                 done += 1
                 failures += outcome.error is not None
                 show(0)

@@ -3,7 +3,7 @@
 import functools
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,9 @@ from ..models.scene import Scene
 from ..recordings import write_table
 from ..scenarios.logs import open_scene_log
 from . import console, process
+from .report.kept import record_kept
+from .report.page import Page, page_of
+from .report.recorder import Recorder
 
 # Warnings are caught for the whole process, so the threads of a Dask worker take turns.
 _ONE_AT_A_TIME = threading.Lock()
@@ -27,6 +30,7 @@ class Job:
     output: Path
     options: Mapping[str, Any]  # the keywords for Tracker
     smooth: bool
+    pages: int = 0  # how many logs share the report; 0 without one
 
 
 @attrs.frozen
@@ -35,31 +39,57 @@ class Outcome:
 
     error: str | None = None
     warnings: tuple[str, ...] = ()
+    page: Page | None = None
 
 
 def track(scene: Scene, job: Job, on_progress: Callable[[float], None] = lambda _: None) -> Outcome:
     """Write a job's estimate. A failure is returned and not raised, so that it stops no other job."""
-    error = None
+    return _outcome(functools.partial(_write_estimate, scene, job, on_progress))
+
+
+def review(scene: Scene, job: Job, columns: Sequence[str]) -> Outcome:
+    """The page of an estimate that exists. One that cannot be shown gets a warning, and stays as it is."""
+
+    def read() -> Outcome:
+        log, recorder = open_scene_log(scene, job.logs), Recorder(scene, columns, job.pages)
+        record_kept(recorder, log, job.output, columns)
+        return Outcome(page=page_of(recorder, log.origin))
+
+    outcome = _outcome(read)
+    return Outcome(None, (*outcome.warnings, outcome.error)) if outcome.error else outcome
+
+
+def _outcome(work: Callable[[], Outcome]) -> Outcome:
     with warnings.catch_warnings(record=True) as caught:
         try:
-            summary = _write_estimate(scene, job, on_progress)
+            outcome = work()
         except (Exception, SystemExit) as failure:  # Drake raises SystemExit when one of its checks fails.
-            summary, error = [], console.describe(failure)
-    return Outcome(error, tuple(dict.fromkeys([*(str(warning.message) for warning in caught), *summary])))
+            outcome = Outcome(console.describe(failure))
+    said = dict.fromkeys([*(str(warning.message) for warning in caught), *outcome.warnings])
+    return attrs.evolve(outcome, warnings=tuple(said))
 
 
-def _write_estimate(scene: Scene, job: Job, on_progress: Callable[[float], None]) -> list[str]:
+def _write_estimate(scene: Scene, job: Job, on_progress: Callable[[float], None]) -> Outcome:
     log = open_scene_log(scene, job.logs)
     # A new tracker for each recording makes its estimate independent of the others in the batch.
     tracker = Tracker(scene, **job.options)
+    recorder = Recorder(scene, tracker.columns, job.pages) if job.pages else None
+    outcome = Outcome()
 
     def rows() -> Iterator[Any]:
-        for estimate in tracker.run(log, smooth=job.smooth):
+        nonlocal outcome
+        for estimate in tracker.run(recorder.watch(log) if recorder else log, smooth=job.smooth):
             on_progress(log.progress)
+            if recorder:
+                recorder.add(estimate.values, estimate.surprise)
             yield estimate.values
+        # Before the file is in place, so that a job with an error has never written one.
+        clock = f" Times count from {log.origin} s on the log's clock." if log.origin else ""
+        summary = tuple(line + clock for line in tracker.summary())
+        outcome = Outcome(None, summary, page_of(recorder, log.origin) if recorder else None)
 
     write_table(job.output, tracker.columns, rows(), log.origin)
-    return tracker.summary()
+    return outcome
 
 
 def track_in_worker(scene_path: Path, job: Job, version: str) -> Outcome:
