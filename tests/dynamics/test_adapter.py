@@ -130,7 +130,7 @@ def test_the_model_reproduces_the_step(rng, solves):
     step = trial.solve_at(origin)
     assume(is_clear_cut(step))
     model, outcome = linearise(trial.stepper, step), trial.outcome(origin)
-    np.testing.assert_array_equal(model.coast[0], [*(STEP * trial.v[0]), *np.zeros(7)])
+    np.testing.assert_array_equal(model.coast[0], [*(STEP * trial.v[0]), *np.zeros(9)])
     # The model composes rotations to first order in the change of spin.
     second_order = STEP * np.abs(outcome).max() ** 2 * trial.turn()
     np.testing.assert_allclose(

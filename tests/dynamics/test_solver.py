@@ -103,13 +103,14 @@ def test_each_particle_has_its_own_contacts_and_modes(solve):
 
 
 @pytest.mark.parametrize("friction", [0.0, 0.5, BILATERAL])
-def test_contradictory_contacts_show_in_the_residual_or_raise(friction):
+def test_contradictory_contacts_share_the_overlap_or_raise(friction):
     jacobian, offset = np.array([[np.eye(3), -np.eye(3)]]), np.array([[[-1.0, 0, 0], [-1.0, 0, 0]]])
     problem = ContactProblem(
         np.eye(3)[None], np.zeros((1, 3)), jacobian, offset, np.full((1, 2), friction), np.array([2])
     )
     wedged = solver.solve(problem, 1e-10, 200)
-    assert wedged.residual[0] > 1.0
-    assert np.abs(wedged.velocity).max() <= 1.0 + 1e-9
+    assert wedged.softness[0] == 1.0
+    np.testing.assert_allclose(wedged.velocity, 0.0, atol=1e-9)
+    np.testing.assert_allclose(wedged.impulse[0, :, 0], 1.0)
     with pytest.raises(reference.LCPError, match="contradict"):
         reference.solve(problem)
