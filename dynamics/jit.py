@@ -24,7 +24,7 @@ _OPTIONS = {
 
 def inner(function: F) -> F:
     """Compile a function that only other kernels call. It cannot be called from Python."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
 def kernel(function: F) -> F:

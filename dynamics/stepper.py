@@ -8,6 +8,8 @@ A step is solved at a deviation ξ = (δq, δv, δc) from each state. The cleara
 from the modelled ones. It has three lengths for each tree: one is added to all its gaps, and two tilt them.
 """
 
+import functools
+
 import attrs
 import numpy as np
 
@@ -25,7 +27,6 @@ from .solver import BILATERAL, ContactProblem, ContactSolution, Solver, solve
 
 # Slower impacts, in m/s, do not bounce: bodies have to come to rest.
 BOUNCE_THRESHOLD = 0.2
-TILT = 1.0
 CLEARANCES = 3  # for each tree
 
 _SURFACE = np.dtype([("friction", float), ("restitution", float)])
@@ -76,11 +77,9 @@ class Stepper:
         self.levers = levers(mechanism)
         self._dynamics = FreeDynamics(mechanism, backend)
         self._solves, self._tolerance, self._sweeps, self._solver = solves, tolerance, sweeps, solver
-        trees = np.array([mechanism.bodies[collider.body].tree for collider in mechanism.colliders], np.int64)
         self._surfaces = np.empty(len(mechanism.pairs), _SURFACE)
         self._surfaces["friction"], self._surfaces["restitution"] = mechanism.friction, restitution
-        self.pair_trees = trees[mechanism.pairs]
-        self._bodies = np.array([(b.tree, TILT / (b.radius or np.inf)) for b in mechanism.bodies], _BODY)
+        self._bodies = np.array([(b.tree, 1 / (b.radius or np.inf)) for b in mechanism.bodies], _BODY)
 
     def advance(self, q: Floats, v: Floats, drive: Drive) -> tuple[Floats, Floats, SolvedStep]:
         """The next estimated coordinates of (N, nq) and (N, nv) states."""
@@ -100,32 +99,30 @@ class Stepper:
         typical: int = 0,
         grip: Floats | None = None,
     ) -> SolvedStep:
-        """Solve at each state's `deviation`, with the contacts within `margin` (N,) of the step's travel."""
+        """Solve at each state's `deviation`, with the contacts within `margin` (N,) of the step's travel.
+
+        `grip` (N, trees) multiplies the friction of each tree's contacts.
+        """
         h, nv = drive.duration, v.shape[1]
-        clearance = (
-            np.ascontiguousarray(clearance),
-            np.ones((len(q), self.mechanism.tree_count)) if grip is None else grip,
-        )
+        flaws = clearance, np.ones((len(q), self.mechanism.tree_count)) if grip is None else grip
         free = self._dynamics.evaluate(q, v, drive, typical)
         reach = np.empty(len(q))
         _reach(free.v, free.acceleration, self.levers, h, margin, reach)
         sites = self.finder.find(free.q, free.kinematics, reach)
-        everything = np.ones(sites.records.shape, np.int64)
+        everything = _ones(sites.records.shape)
         if self._solves == 1:
             only = self._solve(
-                free, self._rows(sites, everything, free, free.v, 0.0), clearance, deviation, h, h, None
+                free, self._rows(sites, everything, free, free.v, 0.0), flaws, deviation, h, h, None
             )
             return SolvedStep(free, deviation, h, only, only)
         pose = self._solve(
-            free, self._rows(sites, everything, free, free.v, h / 2), clearance, deviation, h, h / 2, None
+            free, self._rows(sites, everything, free, free.v, h / 2), flaws, deviation, h, h / 2, None
         )
         mean_v = pose.solution.velocity
         if len(drive.v):
             mean_v = np.concatenate([mean_v, free.v[:, nv:]], axis=1)
         closed = self._rows(pose.rows.sites, pose.solution.mode, free, mean_v, 0.0)
-        return SolvedStep(
-            free, deviation, h, pose, self._solve(free, closed, clearance, deviation, h, h, pose)
-        )
+        return SolvedStep(free, deviation, h, pose, self._solve(free, closed, flaws, deviation, h, h, pose))
 
     def _rows(self, sites: Sites, wanted: Ints, free: FreeMotion, v: Floats, ahead: float) -> SiteRows:
         return site_rows(sites, wanted, free.kinematics.jacobian, self.moving, v, ahead, self.coordinates.nv)
@@ -134,7 +131,7 @@ class Stepper:
         self,
         free: FreeMotion,
         rows: SiteRows,
-        clearance: Floats,
+        flaws: tuple[Floats, Floats],
         deviation: Floats,
         h: float,
         lead: float,
@@ -152,7 +149,7 @@ class Stepper:
             self._bodies,
             free.v,
             free.acceleration,
-            *clearance,
+            *flaws,
             deviation,
             h,
             first is None,
@@ -175,6 +172,11 @@ class Stepper:
             approach,
             lead,
         )
+
+
+@functools.lru_cache(16)
+def _ones(shape: tuple[int, ...]) -> Ints:
+    return np.ones(shape, np.int64)
 
 
 def levers(mechanism: Mechanism) -> Floats:

@@ -1,9 +1,11 @@
 """What the filter knows: weighted Gaussians, one for each history of modes."""
 
+import math
+
 import attrs
 import numpy as np
 
-from .kernels import Floats, Ints
+from .kernels import Floats, Ints, kernel, subtract_outer
 from .manifold import Manifold
 
 
@@ -55,10 +57,21 @@ class Belief:
 
     def moments(self, manifold: Manifold) -> tuple[Floats, Floats]:
         """Mean and covariance of the whole mixture, found in the chart of its heaviest particle."""
-        weights = self.weights
-        origin = self.points[weights.argmax()][None]
-        steps = manifold.minus(self.points, origin.repeat(len(weights), 0))
-        mean = weights.dot(steps)
-        steps -= mean
-        within = weights.dot(self.covariance.reshape(len(weights), -1)).reshape(len(mean), len(mean))
-        return manifold.plus(origin, mean[None])[0], within + (steps.T * weights).dot(steps)
+        heaviest = self.log_weights.argmax()
+        origin = self.points[heaviest : heaviest + 1]
+        steps = manifold.minus(self.points, origin.repeat(len(self.points), 0))
+        mean, covariance = np.zeros((1, steps.shape[1])), np.zeros(self.covariance.shape[1:])
+        _mix(self.log_weights, steps, self.covariance, mean, covariance)
+        return manifold.plus(origin, mean)[0], covariance
+
+
+@kernel
+def _mix(log_weights: Floats, steps: Floats, P: Floats, mean: Floats, covariance: Floats) -> None:
+    n = steps.shape[1]
+    for p in range(len(steps)):
+        weight = math.exp(log_weights[p])
+        for i in range(n):
+            mean[0, i] += weight * steps[p, i]
+            for j in range(n):
+                covariance[i, j] += weight * (P[p, i, j] + steps[p, i] * steps[p, j])
+    subtract_outer(covariance, mean[0])

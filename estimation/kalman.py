@@ -8,7 +8,7 @@ import numpy as np
 
 from .belief import Gaussians
 from .errors import NumericalError
-from .kernels import Flags, Floats, Ints, dot, inner, kernel, subtract_outer
+from .kernels import Flags, Floats, Ints, add_product, dot, inner, kernel, subtract_outer
 from .model import Observation
 
 _LOG_TWO_PI = math.log(2 * math.pi)
@@ -77,13 +77,9 @@ class CompiledKalman:
     """The same numbers from batched and compiled code."""
 
     def predict(self, prior: Gaussians, matrix: Floats, noise: Floats) -> Gaussians:
-        # numpy's batched product beats compiled loops, but only on contiguous operands.
-        covariance = matrix @ (prior.covariance @ matrix.transpose(0, 2, 1).copy())
-        if noise.ndim == 3:
-            covariance += noise
-            noise = np.zeros(prior.mean.shape)
-        mean = np.empty(prior.mean.shape)
-        _finish_prediction(np.ascontiguousarray(matrix), prior.mean, noise, mean, covariance)
+        covariance, mean = as_covariance(noise).copy(), np.empty(prior.mean.shape)
+        scratch = np.empty((2, *matrix.shape[1:]))
+        _predict(np.ascontiguousarray(matrix), prior.mean, prior.covariance, mean, covariance, scratch)
         return Gaussians(mean, covariance)
 
     def correct(self, prior: Gaussians, observation: Observation) -> Correction:
@@ -115,7 +111,7 @@ def widened(covariance: Floats, variances: Floats | None) -> Floats:
     if variances is None:
         return covariance
     wider = covariance.copy()
-    wider.reshape(len(wider), -1)[:, :: wider.shape[1] + 1] += variances
+    _add_variances(np.ascontiguousarray(variances), wider)
     return wider
 
 
@@ -130,11 +126,24 @@ def _blank_correction(prior: Gaussians, observation: Observation) -> Correction:
 
 
 @kernel
-def _finish_prediction(matrix: Floats, old: Floats, noise: Floats, mean: Floats, covariance: Floats) -> None:
+def _add_variances(variances: Floats, covariance: Floats) -> None:
+    for p in range(len(covariance)):
+        for i in range(covariance.shape[1]):
+            covariance[p, i, i] += variances[p, i]
+
+
+@kernel
+def _predict(A: Floats, old: Floats, P: Floats, mean: Floats, covariance: Floats, scratch: Floats) -> None:
+    """`covariance` comes with the noise in it."""
+    n, product, transposed = mean.shape[1], scratch[0], scratch[1]
     for p in range(len(mean)):
-        for i in range(mean.shape[1]):
-            mean[p, i] = dot(matrix[p, i], old[p])
-            covariance[p, i, i] += noise[p, i]
+        for i in range(n):
+            mean[p, i] = dot(A[p, i], old[p])
+            for j in range(n):
+                product[i, j], transposed[j, i] = 0.0, A[p, i, j]
+        add_product(product, A[p], P[p])
+        add_product(covariance[p], product, transposed)
+        for i in range(n):
             for j in range(i):
                 covariance[p, j, i] = covariance[p, i, j]
 

@@ -26,7 +26,9 @@ def kernel(function: F) -> F:
 
 def inner(function: F) -> F:
     """Compile a function that only other kernels call."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_compile)(function))
+    return cast(
+        F, numba.njit(no_cpython_wrapper=True, forceinline=True, no_cfunc_wrapper=True, **_compile)(function)
+    )
 
 
 @inner
@@ -45,3 +47,20 @@ def subtract_outer(matrix: Floats, vector: Floats) -> None:
         if scale != 0.0:
             for j in range(len(vector)):
                 matrix[i, j] -= scale * vector[j]
+
+
+@inner
+def add_product(out: Floats, A: Floats, B: Floats) -> None:
+    """out += A B. Four rows of B are taken at a time, which quarters the loads and stores of `out`."""
+    whole = len(B) - len(B) % 4
+    for i in range(len(A)):
+        for k in range(0, whole, 4):
+            a, b, c, d = A[i, k], A[i, k + 1], A[i, k + 2], A[i, k + 3]
+            if a != 0.0 or b != 0.0 or c != 0.0 or d != 0.0:
+                for j in range(B.shape[1]):
+                    out[i, j] += a * B[k, j] + b * B[k + 1, j] + c * B[k + 2, j] + d * B[k + 3, j]
+        for k in range(whole, len(B)):
+            a = A[i, k]
+            if a != 0.0:
+                for j in range(B.shape[1]):
+                    out[i, j] += a * B[k, j]

@@ -41,7 +41,7 @@ class QPProjector:
         mean, P = gaussians.mean.copy(), gaussians.covariance
         if self.weight is None:
             floor = self.floor + (_violation(mean, constraints) / (2 * self.trust)) ** 2
-            metric = widened(P, floor[:, None])
+            metric = widened(P, floor[:, None].repeat(mean.shape[1], 1))
         else:
             metric = np.tile(np.linalg.inv(self.weight), (len(mean), 1, 1))
         size = constraints.bounds.shape[1]

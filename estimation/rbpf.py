@@ -9,7 +9,7 @@ import numpy as np
 from .belief import Belief, Gaussians
 from .errors import NumericalError
 from .kalman import CompiledKalman, Correction, Kalman, widened
-from .kernels import Floats, Ints
+from .kernels import Floats, Ints, dot, kernel
 from .manifold import Euclidean, Manifold
 from .model import Constraints, Observation, SwitchingModel, Transition
 from .projector import NoProjector, Projection, Projector
@@ -116,9 +116,19 @@ def _centred(covariance: Floats) -> Gaussians:
     return Gaussians(np.zeros(covariance.shape[:2]), covariance)
 
 
+@kernel
+def _sum_of_squares(points: Floats, covariance: Floats) -> float:
+    """Of the means and the variances, which bound the rest."""
+    total = 0.0
+    for p in range(len(points)):
+        total += dot(points[p], points[p])
+        for i in range(covariance.shape[1]):
+            total += covariance[p, i, i] * covariance[p, i, i]
+    return total
+
+
 def _require_finite(belief: Belief) -> None:
-    points, covariance = belief.points.ravel(), belief.covariance.ravel()
-    if not math.isfinite(points.dot(points) + covariance.dot(covariance) + belief.log_evidence):
+    if not math.isfinite(_sum_of_squares(belief.points, belief.covariance) + belief.log_evidence):
         raise NumericalError("a particle's mean, covariance or weight is no longer finite")
 
 

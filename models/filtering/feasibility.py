@@ -29,14 +29,15 @@ class Feasibility:
         layout, finder, N = self._layout, self._stepper.finder, len(points)
         q = with_driven(points[:, : layout.nq], driven)
         kinematics = self._backend.kinematics(q)
-        allowed = np.full(N, -self._tolerance - _ROUNDING)
+        allowed = np.empty(N)
+        allowed.fill(-self._tolerance - _ROUNDING)
         if finder.has_joint_sites:
             sites = finder.find(q, kinematics, allowed)
             used = np.arange(sites.records.shape[1]) < sites.count[:, None]
             worst = self._gaps(sites.records, used).min(axis=1, initial=0.0)
         else:
             patches = self._backend.contacts(q, kinematics, allowed)
-            if not patches.count.any():
+            if not np.count_nonzero(patches.count):
                 return None
             used = np.arange(patches.gap.shape[1]) < patches.count[:, None]
             worst = patches.gap.min(axis=1, initial=0.0, where=used)

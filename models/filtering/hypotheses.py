@@ -8,7 +8,7 @@ from ...dynamics.arrays import Floats
 from ...dynamics.jit import inner, kernel
 from ...dynamics.sites import Records
 from .layout import Layout
-from .noise import ceiling
+from .saturation import ceiling
 from .start import velocity_stds
 
 # Each hypothesis's velocity noise in m/s/√s, for lengths. The first four trust the scene's scales. The next

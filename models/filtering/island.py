@@ -16,10 +16,12 @@ from ..scene import Scene
 from .contact_model import ContactModel, ContactTransition, Control
 from .feasibility import Feasibility
 from .follower import Follower, Following, follower_of, judged
+from .impacts import Impacts
 from .layout import Layout
 from .measurement import Measurement, Readings
 from .noise import ProcessNoise
 from .recovery import Recovery, is_surprising
+from .saturation import Saturation
 
 # The drawn states differ by far more than a looser solve does.
 _TOLERANCE = 1e-4  # m/s
@@ -100,7 +102,15 @@ class IslandFilter:
         self._recovery = Recovery(layout, self.observed)
         feasibility = Feasibility(layout, stepper, backend, scene.tolerance)
         model = ContactModel(
-            layout, stepper, self._noise, self.measurement, feasibility, method.holds_closed, driven
+            layout,
+            stepper,
+            self._noise,
+            Impacts(layout),
+            Saturation(layout),
+            self.measurement,
+            feasibility,
+            method.holds_closed,
+            driven,
         )
         self._rbpf = RBPF(model, layout.manifold, options.kalman_component, method.before, method.after)
         self._is_whole = mechanism is scene.mechanism
@@ -118,7 +128,13 @@ class IslandFilter:
         return RBPF(model, rbpf.manifold, rbpf.kalman, rbpf.before, rbpf.after, rbpf.resampler)
 
     def populate(
-        self, point: Floats, covariance: Floats, count: int, stride: Stride, rng: np.random.Generator, vague: Any = False
+        self,
+        point: Floats,
+        covariance: Floats,
+        count: int,
+        stride: Stride,
+        rng: np.random.Generator,
+        vague: Any = False,
     ) -> Island:
         """The island of one tree, with `count` particles of this Gaussian."""
         layout = self.layout

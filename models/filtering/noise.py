@@ -1,4 +1,4 @@
-"""How far real objects stray from the rigid model. docs/algorithm.md gives the reason for each term.
+"""How far real objects stray from the rigid model between impacts. docs/algorithm.md gives each term's reason.
 
 Values are for lengths. An angle's are divided by the size of what it turns.
 """
@@ -10,42 +10,34 @@ import numpy as np
 
 from ...dynamics.arrays import Floats
 from ...dynamics.jit import inner, kernel
-from ...dynamics.rows import inner_product
+from ...dynamics.rows import add_scaled, clear
 from ...dynamics.sites import Records
-from ...dynamics.stepper import SolvedStep
+from ...dynamics.stepper import CLEARANCES
+from ...estimation import Belief
 from ..scene import Scene
 from .layout import GRIP, LEVEL, PRESSED, Layout
 
-ALWAYS_VELOCITY = 0.05  # m/s/√s
-ALWAYS_POSE = 0.0005  # m/√s
-MOVING_VELOCITY = 0.3  # m/s/√s, per m/s of speed in contact, up to 1 m/s
-MOVING_POSE = 0.006  # m/√s, likewise
-IMPACT_VELOCITY = 0.03  # m/s, per m/s of approach
-IMPACT_POSE = 0.0  # m, likewise
-ANGULAR = 1.0
-IMPULSE = (0.18, 0.06)
-IMPACT_ANGULAR = 1.0
+# Of the pose in m/√s, and of the velocity in m/s/√s. The second pair is per m/s of speed in contact, up to 1.
+ALWAYS = (0.0005, 0.05)
+MOVING = (0.006, 0.3)
 
-# Each tree of each particle scales all of the above by one of these, and draws anew at this rate per second.
-LEVELS = (0.2, 1.0, 2.5)
-LEVEL_PRIOR = (0.45, 0.4, 0.15)
-GRIPS = (0.0, 0.1, 1.0)
-LEVEL_RATE = 0.1
-LEVEL_TRAVEL = 4.0
-FASTEST = 3.0
-TEMPER = 0.5
+# Each tree of each particle is in a regime: its prior, a factor on the noise, and a spread of log friction.
+REGIMES = ((0.45, 0.2, 0.0), (0.4, 1.0, 0.1), (0.15, 2.5, 1.0))
+# In spreads. Surfaces that dig in or catch grip far more than they should; few grip far less.
+_LEAST_GRIP, _MOST_GRIP = -1.0, 1.5
+# How often a regime is drawn anew: per second, and per metre travelled.
+SWITCHING = (0.1, 4.0)
 
-# The clearance wanders within the contact tolerance, and forgets itself in this many seconds.
+# The clearances' deviation as a share of the contact tolerance, and how often they are forgotten: per second,
+# and per size of the tree travelled.
 CLEARANCE_SHARE = 0.5
-CLEARANCE_RATE = 0.3
-CLEARANCE_TRAVEL = 0.5
+FORGETTING = (0.3, 0.5)
 
-# Variances, for each velocity index.
 _TERMS = np.dtype(
-    [("tree", np.int64)]
-    + [(name, float) for name in ("size", "lever", "fixed")]
-    + [(name, float, 2) for name in ("always", "moving", "impact", "ceiling")]  # of (δq, δv)
+    [("tree", np.int64), ("size", float), ("lever", float), ("stated", float)]
+    + [(name, float, 2) for name in ("always", "moving")]  # variances of (δq, δv)
 )
+_TREE = np.dtype([("extent", float), ("clearance", float), ("switching", float, 2), ("forgetting", float, 2)])
 
 
 @attrs.frozen(eq=False)
@@ -56,6 +48,8 @@ class Draw:
     drift: Floats  # (N, n) variances
     deviation: Floats  # (N, n)
     margin: Floats  # (N,), how far the particle's spread can close a gap, in metres
+    grip: Floats  # (N, trees), factors on friction
+    retention: Floats  # (N, trees), the share of its clearances that a tree keeps
 
 
 class ProcessNoise:
@@ -64,121 +58,102 @@ class ProcessNoise:
     def __init__(self, scene: Scene, layout: Layout) -> None:
         self._terms = terms = np.zeros(layout.nv, _TERMS)
         terms["tree"], terms["size"], terms["lever"] = layout.tree_of, layout.sizes, layout.levers
-        scale = (np.where(layout.turning, ANGULAR, 1.0) / layout.sizes)[:, None]
-        terms["impact"] = (scale * np.where(layout.turning, IMPACT_ANGULAR, 1.0)[:, None] * (IMPACT_POSE, IMPACT_VELOCITY)) ** 2
         if scene.disturbance is None:
-            terms["always"] = (scale * (ALWAYS_POSE, ALWAYS_VELOCITY)) ** 2
-            terms["moving"] = (scale * (MOVING_POSE, MOVING_VELOCITY)) ** 2
+            terms["always"], terms["moving"] = (np.outer(1 / layout.sizes, x) ** 2 for x in (ALWAYS, MOVING))
         else:
-            terms["fixed"] = (
-                np.where(layout.turning, scene.disturbance.angular, scene.disturbance.linear) ** 2
-            )
-        terms["ceiling"] = ceiling(layout).reshape(2, -1).T
-        self._extents = layout.extents
-        self._levels = np.array([LEVELS, np.cumsum(LEVEL_PRIOR), GRIPS])
+            stated = np.where(layout.turning, scene.disturbance.angular, scene.disturbance.linear)
+            terms["stated"] = stated**2
         self.clearance_variance = (CLEARANCE_SHARE * scene.tolerance) ** 2
+        self._trees = np.array(
+            [(extent, self.clearance_variance, SWITCHING, FORGETTING) for extent in layout.extents], _TREE
+        )
+        self._regimes = np.array(REGIMES)
 
     def draw_regimes(self, modes: Floats, rng: np.random.Generator) -> None:
-        """Give the first tree of `modes` regimes in the proportions of their prior, in a random order."""
-        marks = (rng.permutation(len(modes)) + 0.5) / len(modes)
-        level, _, grip = self._levels[:, self._levels[1].searchsorted(marks)]
-        modes[:, LEVEL], modes[:, GRIP] = level, np.exp(grip * rng.uniform(-1.0, 1.5, len(modes)))
+        """Put the trees of (N, k) `modes` in regimes, in the proportions of the prior and in a random order."""
+        for tree in range(len(self._trees)):
+            marks = (rng.permutation(len(modes)) + rng.random()) / len(modes)
+            _choose_regimes(self._regimes, marks, tree, modes.reshape(len(modes), -1, 3))
 
     def loosen(self, modes: Floats, chosen: np.ndarray, rng: np.random.Generator) -> None:
-        """Put all trees of the `chosen` particles in the loosest regime."""
-        trees, shape = modes.reshape(len(modes), -1, 3)[:, : len(self._extents)], (chosen.sum(), len(self._extents))
-        trees[chosen, :, LEVEL] = LEVELS[-1]
-        trees[chosen, :, GRIP] = np.exp(GRIPS[-1] * rng.uniform(-1.0, 1.5, shape))
+        """Put the trees of the `chosen` particles in the loosest regime."""
+        for tree in range(len(self._trees)):
+            marks = np.where(chosen, 1.0 - self._regimes[-1, 0] * rng.random(len(modes)), 1.0)
+            _choose_regimes(self._regimes, marks, tree, modes.reshape(len(modes), -1, 3))
 
-    def draw(self, points: Floats, covariance: Floats, modes: Floats, h: float, rng: np.random.Generator) -> Draw:
-        """Switch the noise levels in `modes` (N, slots, 3), and draw what the contact state is solved for."""
-        N, n, _ = covariance.shape
-        draw = Draw(np.zeros((N, n)), np.zeros((N, n)), np.empty((N, n)), np.empty(N))
-        self._retention = np.empty((N, len(self._extents)))
-        _draw(
-            points,
-            self._retention,
-            np.array([LEVEL_RATE, LEVEL_TRAVEL, CLEARANCE_RATE, CLEARANCE_TRAVEL, self.clearance_variance]),
-            covariance,
-            modes,
-            self._terms,
-            self._extents,
-            self._levels,
-            rng.random((N, len(self._extents))),
-            rng.standard_normal(((N + 1) // 2, n)),
-            h,
-            draw.disturbance,
-            draw.drift,
-            draw.deviation,
-            draw.margin,
-            np.empty((n, n)),
-        )
-        return draw
-
-    def finish(
-        self,
-        step: SolvedStep,
-        approach: Floats,
-        points: Floats,
-        covariance: Floats,
-        modes: Floats,
-        matrix: Floats,
-        offset: Floats,
-    ) -> Floats:
-        """The variances to add after a step with these impact speeds, (N, trees), negative without contact.
-
-        Also notes each tree's speed in `modes`, and makes `matrix` and `offset` relax the clearances.
-        """
-        noise = np.zeros(offset.shape)
-        _finish(
-            self._terms,
-            approach,
-            step.deviation,
-            TEMPER if step.pose is not step.velocity else math.inf,
-            step.velocity.problem.free_velocity,
-            step.velocity.solution.velocity,
-            points,
-            covariance,
-            self._retention,
-            modes,
-            matrix,
-            offset,
-            noise,
-        )
-        full = noise[:, :, None] * np.eye(noise.shape[1])
-        s = step.velocity
-        _add_impacts(s.problem.count, s.solution.impulse, s.solution.response, s.approach, *IMPULSE, full)
-        return full
+    def draw(self, belief: Belief, modes: Floats, h: float, rng: np.random.Generator) -> Draw:
+        """Switch the regimes in `modes` (N, slots, 3), and draw what the contact state is solved for."""
+        (N, n, _), trees = belief.covariance.shape, len(self._trees)
+        arrays = (*np.empty((3, N, n)), np.empty(N), *np.empty((2, N, trees)))
+        random = rng.random((N, trees)), rng.standard_normal(((N + 1) // 2, n))
+        facts = self._terms, self._trees, self._regimes
+        _draw(belief.points, belief.covariance, modes, *facts, *random, h, *arrays, np.empty((n, n)))
+        return Draw(*arrays)
 
 
-def ceiling(layout: Layout) -> Floats:
-    """The largest variances of (δq, δv). An angle that is wholly unknown has about this much."""
-    return np.concatenate([np.where(layout.turning, 2.0, 1e3), np.full(layout.nv, 100.0)]) ** 2
+@inner
+def _choose_regime(regimes: Floats, mark: float, mode: Floats) -> None:
+    """A mark from 0 to 1 picks a regime and its friction. A larger one changes nothing."""
+    for k in range(len(regimes)):
+        share = mark / regimes[k, 0]
+        if 0.0 <= share < 1.0:
+            mode[LEVEL] = regimes[k, 1]
+            mode[GRIP] = math.exp(regimes[k, 2] * (_LEAST_GRIP + share * (_MOST_GRIP - _LEAST_GRIP)))
+        mark -= regimes[k, 0]
+
+
+@kernel
+def _choose_regimes(regimes: Floats, marks: Floats, tree: int, modes: Floats) -> None:
+    for p in range(len(marks)):
+        if marks[p] < 1.0:
+            _choose_regime(regimes, marks[p], modes[p, tree])
+
+
+@inner
+def _speed(terms: Records, tree: int, v: Floats) -> float:
+    squares = 0.0
+    for j in range(len(terms)):
+        if terms[j].tree == tree:
+            squares += (terms[j].size * v[j]) ** 2
+    return math.sqrt(squares)
 
 
 @inner
 def _sample(P: Floats, extra: Floats, normal: Floats, sign: float, L: Floats, out: Floats) -> None:
     """A draw from N(0, P + diag(extra)), by a Cholesky factor that skips the directions without variance."""
-    for i in range(len(out)):
-        for j in range(i):
-            L[i, j] = (P[i, j] - inner_product(L[i][:j], L[j])) * L[j, j]
-        variance = P[i, i] + extra[i]
-        left = variance - inner_product(L[i][:i], L[i])
-        own = math.sqrt(left) if left > 1e-10 * abs(variance) else 0.0
-        out[i] = sign * (inner_product(L[i][:i], normal) + own * normal[i])
-        L[i, i] = 1.0 / own if own > 0.0 else 0.0
+    n = len(out)
+    for i in range(n):
+        out[i] = 0.0
+        for j in range(n):
+            L[i, j] = P[i, j]
+    for i in range(n):
+        left = L[i, i] + extra[i]
+        if left > 1e-10 * abs(P[i, i] + extra[i]):
+            L[i, i], inverse = left, 1.0 / left
+            add_scaled(out[i:], sign * normal[i] * math.sqrt(inverse), L[i][i:])
+            for j in range(i + 1, n):
+                add_scaled(L[j][j:], -inverse * L[i, j], L[i][j:])
+
+
+@inner
+def _spread(terms: Records, P: Floats, h: float) -> float:
+    """About the deviation of any gap."""
+    nv, variance = len(terms), 0.0
+    for j in range(nv):
+        variance += terms[j].lever ** 2 * (P[j, j] + h * h * P[nv + j, nv + j])
+    for i in range(2 * nv, len(P)):
+        variance += P[i, i]
+    return math.sqrt(abs(variance))
 
 
 @kernel
 def _draw(
     points: Floats,
-    retention: Floats,
-    rates: Floats,
     P: Floats,
     modes: Floats,
     terms: Records,
-    extents: Floats,
-    levels: Floats,
+    trees: Records,
+    regimes: Floats,
     uniform: Floats,
     normal: Floats,
     h: float,
@@ -186,106 +161,32 @@ def _draw(
     drift: Floats,
     deviation: Floats,
     margin: Floats,
+    grip: Floats,
+    retention: Floats,
     factor: Floats,
 ) -> None:
     nv = len(terms)
     for p in range(len(P)):
         largest = 0.0
-        for tree in range(len(extents)):
-            below = speed = 0.0
+        clear(disturbance[p])
+        clear(drift[p])
+        for t in range(len(trees)):
+            tree, mode = trees[t], modes[p, t]
+            speed = _speed(terms, t, points[p][points.shape[1] - P.shape[1] + nv :])
+            chance = min(h * (tree.switching[0] + tree.switching[1] * speed), 1.0)
+            _choose_regime(regimes, uniform[p, t] / chance, mode)
+            grip[p, t], largest = mode[GRIP], max(largest, tree.extent)
+            retention[p, t] = math.exp(-h * (tree.forgetting[0] + tree.forgetting[1] * speed / tree.extent))
+            for i in range(CLEARANCES):
+                drift[p, 2 * nv + CLEARANCES * t + i] = tree.clearance * (1.0 - retention[p, t] ** 2)
+            rate, moving = h * mode[LEVEL] ** 2, mode[PRESSED] * min(speed, 1.0) ** 2
             for j in range(nv):
-                if terms[j].tree == tree:
-                    speed += (terms[j].size * points[p, points.shape[1] - P.shape[1] + nv + j]) ** 2
-            speed = math.sqrt(speed)
-            mark = uniform[p, tree] / min(h * (rates[0] + rates[1] * speed), 1.0)
-            retention[p, tree] = math.exp(-h * (rates[2] + rates[3] * speed / extents[tree]))
-            for i in range(3):
-                drift[p, 2 * nv + 3 * tree + i] = rates[4] * (1.0 - retention[p, tree] ** 2)
-            modes[p, tree, PRESSED] *= min(speed, 1.0)
-            for k in range(levels.shape[1]):
-                share = (mark - below) / (levels[1, k] - below)
-                if 0.0 <= share < 1.0:
-                    modes[p, tree, LEVEL] = levels[0, k]
-                    modes[p, tree, GRIP] = math.exp(levels[2, k] * (2.5 * share - 1.0))
-                below = levels[1, k]
-            largest = max(largest, extents[tree])
-        for j in range(nv):
-            term = terms[j]
-            rate, moving = h * modes[p, term.tree, LEVEL] ** 2, modes[p, term.tree, PRESSED] ** 2
-            drift[p, j] = rate * (term.always[0] + moving * term.moving[0])
-            disturbance[p, nv + j] = rate * (term.always[1] + moving * term.moving[1]) + h * term.fixed
+                term = terms[j]
+                if term.tree == t:
+                    drift[p, j] = rate * (term.always[0] + moving * term.moving[0])
+                    disturbance[p, nv + j] = (
+                        rate * (term.always[1] + moving * term.moving[1]) + h * term.stated
+                    )
         # Neighbours get opposite draws. After resampling they are copies, and then cover both sides.
         _sample(P[p], disturbance[p], normal[p // 2], 1.0 - 2.0 * (p % 2), factor, deviation[p])
-        spread = 0.0
-        for j in range(nv):
-            spread += terms[j].lever ** 2 * (P[p, j, j] + h * h * P[p, nv + j, nv + j])
-        for i in range(2 * nv, P.shape[1]):
-            spread += P[p, i, i]
-        margin[p] = min(2.5 * math.sqrt(abs(spread)), 4.0 * largest)
-
-
-@kernel
-def _finish(
-    terms: Records,
-    approach: Floats,
-    deviation: Floats,
-    temper: float,
-    free_velocity: Floats,
-    velocity: Floats,
-    points: Floats,
-    P: Floats,
-    retention: Floats,
-    modes: Floats,
-    matrix: Floats,
-    offset: Floats,
-    noise: Floats,
-) -> None:
-    nv, trees = len(terms), approach.shape[1]
-    for p in range(len(noise)):
-        for tree in range(trees):
-            change = 0.0
-            for j in range(nv):
-                if terms[j].tree == tree:
-                    change += (terms[j].size * (velocity[p, j] - free_velocity[p, j])) ** 2
-            modes[p, tree, PRESSED] = approach[p, tree] >= 0.0
-            # A heavy body hardly feels a light one, however fast that comes.
-            impact = min(modes[p, tree, LEVEL], 1.0) ** 2 * min(max(approach[p, tree], 0.0) ** 2, 9.0 * change, FASTEST**2)
-            for j in range(nv):
-                if terms[j].tree == tree:
-                    for half in range(2):
-                        noise[p, half * nv + j] = impact * terms[j].impact[half]
-        for i in range(2 * nv, P.shape[1]):
-            matrix[p, i, i] = retention[p, (i - 2 * nv) // 3]
-            offset[p, i] = (matrix[p, i, i] - 1.0) * points[p, points.shape[1] - P.shape[1] + i]
-        fastest = 1e-6
-        for j in range(nv):
-            fastest += terms[j].size ** 2 * max(velocity[p, j] ** 2, free_velocity[p, j] ** 2)
-        for i in range(nv):
-            effect = 0.0
-            for j in range(nv):
-                effect += (terms[j].size * matrix[p, nv + j, i]) ** 2
-            excess = effect * P[p, i, i] / (temper * temper * fastest)
-            if excess > 1.0:
-                for j in range(nv, 2 * nv):
-                    lost = matrix[p, j, i] * (1.0 - 1.0 / math.sqrt(excess))
-                    matrix[p, j, i] -= lost
-                    offset[p, j] += lost * deviation[p, i]
-        for i in range(2 * nv):
-            excess = P[p, i, i] / terms[i % nv].ceiling[i // nv]
-            if excess > 1.0:
-                for row in range(2 * nv):
-                    matrix[p, row, i] /= math.sqrt(excess)
-
-
-@kernel
-def _add_impacts(count: Floats, impulse: Floats, response: Floats, approach: Floats, normal: float, tangent: float, Q: Floats) -> None:
-    nv = response.shape[3]
-    for p in range(len(count)):
-        for k in range(count[p]):
-            if impulse[p, k, 0] > 0.0 and approach[p, k] > 0.0:
-                size = impulse[p, k, 0] * approach[p, k] / (approach[p, k] + 0.1)
-                for d in range(3):
-                    variance = (size * (normal if d == 0 else tangent)) ** 2
-                    for i in range(nv):
-                        for j in range(nv):
-                            Q[p, nv + i, nv + j] += variance * response[p, k, d, i] * response[p, k, d, j]
+        margin[p] = min(2.5 * _spread(terms, P[p], h), 4.0 * largest)

@@ -12,7 +12,7 @@ from ...estimation import Belief
 from ...estimation.kalman import widened
 from ...estimation.resampling import normalised, systematic
 from .layout import Layout
-from .noise import ceiling
+from .saturation import ceiling
 
 # Each accident's prior, its factor on the deviations, and the share of a full jolt that it adds to them.
 ACCIDENTS = ((1e-2, 3.0, 0.02), (1e-4, 3.0, 1.0))
@@ -45,7 +45,16 @@ class Recovery:
         log_weights[places] = -np.inf
         log_weights = normalised(log_weights)[0]
         log_weights[places] = np.log(prior / np.bincount(kinds)[kinds])
-        variances, added = np.einsum("pii->pi", copies.covariance)[places], np.zeros(belief.covariance.shape[:2])
-        added[places] = (factor[:, None] ** 2 - 1) * variances * self._observed + np.outer(share, self._jolt) ** 2
+        variances, added = (
+            np.einsum("pii->pi", copies.covariance)[places],
+            np.zeros(belief.covariance.shape[:2]),
+        )
+        added[places] = (factor[:, None] ** 2 - 1) * variances * self._observed + np.outer(
+            share, self._jolt
+        ) ** 2
         covariance = widened(copies.covariance, np.minimum(added, self._ceiling, out=added))
-        return attrs.evolve(copies, covariance=covariance, log_weights=normalised(log_weights)[0]), parents, added
+        return (
+            attrs.evolve(copies, covariance=covariance, log_weights=normalised(log_weights)[0]),
+            parents,
+            added,
+        )

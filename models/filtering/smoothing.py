@@ -72,7 +72,9 @@ class _Backwards:
     def arrive(self, beliefs: Mapping[Trees, Belief]) -> None:
         """Go on with these islands, which may be grouped otherwise than the later ones."""
         ends = self._ends
-        self._ends = {trees: ends.get(trees) or self._regrouped(trees, belief) for trees, belief in beliefs.items()}
+        self._ends = {
+            trees: ends.get(trees) or self._regrouped(trees, belief) for trees, belief in beliefs.items()
+        }
 
     def undo(self, outcome: Outcome) -> None:
         """Go to the start of a stride."""

@@ -1,5 +1,6 @@
 """The columns of an estimate, and their values."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import attrs
 import numpy as np
 
 from ...dynamics.arrays import Floats, Ints
+from ...dynamics.jit import kernel
 from ...estimation import Belief
 from .. import columns
 from ..options import Options
@@ -75,17 +77,16 @@ class Table:
         values = np.zeros(len(self.columns))
         values[0] = state.t
         for part in parts:
-            means, stds, pairs = self._slots_of(part.layout)
-            values[means] = part.mean[: len(means)]
-            values[stds] = np.sqrt(np.abs(part.covariance.diagonal()[: len(stds)]))
-            if state.row_duration:
-                tallies = part.belief.weights.dot(part.belief.modes)[3 * len(part.layout.trees) :].reshape(
-                    -1, 3
-                )
-                # Weights sum to one only up to rounding.
-                np.minimum(tallies[:, :IMPULSE], 1.0, out=tallies[:, :IMPULSE])
-                tallies[:, IMPULSE] /= state.row_duration
-                values[pairs] = tallies.ravel()
+            belief, slots = part.belief, self._slots_of(part.layout)
+            _fill(
+                part.mean,
+                part.covariance,
+                belief.log_weights,
+                belief.modes,
+                state.row_duration,
+                *slots,
+                values,
+            )
         if len(self._driven):
             values[self._driven] = self.engine.path.filled(state.driven)
         for body, (places, chosen) in self._derived.items():
@@ -140,3 +141,30 @@ class Table:
 def _table_of(scene: Scene, options: Options) -> Table:
     """Backends and locks do not pickle, so they are built again."""
     return Table(Engine(scene, options))
+
+
+@kernel
+def _fill(
+    mean: Floats,
+    covariance: Floats,
+    log_weights: Floats,
+    modes: Floats,
+    duration: float,
+    means: Ints,
+    stds: Ints,
+    pairs: Ints,
+    values: Floats,
+) -> None:
+    """Write one part into a row, at the places that `means`, `stds` and `pairs` name."""
+    for i in range(len(means)):
+        values[means[i]] = mean[i]
+    for i in range(len(stds)):
+        values[stds[i]] = math.sqrt(abs(covariance[i, i]))
+    for p in range(len(modes) if duration > 0.0 else 0):
+        weight = math.exp(log_weights[p])
+        for i in range(len(pairs)):
+            total = values[pairs[i]] + weight * modes[p, modes.shape[1] - len(pairs) + i] / (
+                duration if i % 3 == IMPULSE else 1.0
+            )
+            # Weights sum to one only up to rounding.
+            values[pairs[i]] = total if i % 3 == IMPULSE else min(total, 1.0)

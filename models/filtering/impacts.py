@@ -1,0 +1,129 @@
+"""What a solved step leaves behind: who pressed on whom, and the doubt that its impacts add."""
+
+import numpy as np
+
+from ...dynamics.arrays import Floats, Ints
+from ...dynamics.jit import inner, kernel
+from ...dynamics.rows import add_scaled, clear
+from ...dynamics.sites import LIMIT, Records, Site
+from ...dynamics.solver import SLIDING
+from ...dynamics.stepper import SolvedStep
+from .layout import IMPULSE, LEVEL, PRESSED, SLIP, TOUCH, Layout
+
+# The relative error of an impact's impulse along the normal and along each tangent, at a noise level of one.
+IMPULSE_ERROR = (0.22, 0.08)
+# Real impacts do not land just where the model's do. This is the error of every velocity, per m/s of approach.
+SCATTER = 0.04
+# Contacts that close slower than this, in m/s, mostly just carry weight.
+_GENTLE = 0.1
+
+
+class Impacts:
+    """Reads the contacts of one island's steps."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._body_trees = np.array([body.tree for body in layout.mechanism.bodies], dtype=np.int64)
+        self._layout, self._errors = layout, np.array([*IMPULSE_ERROR, SCATTER])
+
+    def record(self, step: SolvedStep, modes: Floats, starts_row: bool) -> Floats:
+        """Note the contacts in `modes` (N, slots, 3), and return the noise to add after the step, (N, n, n)."""
+        layout, (N, n) = self._layout, step.deviation.shape
+        first, last = step.pose, step.velocity
+        noise, trees = np.zeros((N, n, n)), len(layout.trees)
+        places = self._body_trees, layout.tree_of
+        _tally(
+            first.rows.sites.records, first.problem.count, first.solution.impulse,
+            last.rows.sites.records, last.problem.count, last.solution.impulse, last.solution.mode,
+            *places, layout.body_pair_of, trees, starts_row, modes,
+        )  # fmt: skip
+        _add_noise(
+            last.rows.sites.records, last.problem.count, last.solution.impulse, last.solution.response,
+            last.approach, *places, layout.sizes, self._errors, modes, noise,
+        )  # fmt: skip
+        return noise
+
+
+@inner
+def _trees_of(site: Site, body_trees: Ints, tree_of: Ints) -> tuple[int, int]:
+    """-1 stands for no tree."""
+    return (tree_of[site.a], -1) if site.pair == LIMIT else (body_trees[site.a], body_trees[site.b])
+
+
+@kernel
+def _tally(
+    first_sites: Records,
+    first_count: Ints,
+    first_impulse: Floats,
+    sites: Records,
+    count: Ints,
+    impulse: Floats,
+    mode: Ints,
+    body_trees: Ints,
+    tree_of: Ints,
+    body_pair_of: Ints,
+    trees: int,
+    starts_row: bool,
+    modes: Floats,
+) -> None:
+    """Bodies touch if they pressed in either solve. The last one tells how hard, and whether they slid."""
+    for p in range(len(count)):
+        for slot in range(modes.shape[1]):
+            if slot < trees:
+                modes[p, slot, PRESSED] = 0.0
+            elif starts_row:
+                clear(modes[p, slot])
+        for index in range(first_count[p] + count[p]):
+            k = index - first_count[p]
+            site, push = (
+                (first_sites[p, index], first_impulse[p, index, 0])
+                if k < 0
+                else (sites[p, k], impulse[p, k, 0])
+            )
+            if push <= 0.0 or site.pair < LIMIT:
+                continue
+            for tree in _trees_of(site, body_trees, tree_of):
+                if tree >= 0:
+                    modes[p, tree, PRESSED] = 1.0
+            if site.pair >= 0:
+                tally = modes[p, trees + body_pair_of[site.pair]]
+                tally[TOUCH] = 1.0
+                if k >= 0:
+                    tally[IMPULSE] += push
+                    tally[SLIP] = max(tally[SLIP], 1.0 * (mode[p, k] == SLIDING))
+
+
+@kernel
+def _add_noise(
+    sites: Records,
+    count: Ints,
+    impulse: Floats,
+    response: Floats,
+    approach: Floats,
+    body_trees: Ints,
+    tree_of: Ints,
+    sizes: Floats,
+    errors: Floats,
+    modes: Floats,
+    noise: Floats,
+) -> None:
+    nv = len(sizes)
+    for p in range(len(count)):
+        for k in range(count[p]):
+            if impulse[p, k, 0] <= 0.0 or approach[p, k] <= 0.0 or sites[p, k].pair < LIMIT:
+                continue
+            size = impulse[p, k, 0] * approach[p, k] / (approach[p, k] + _GENTLE)
+            level = 0.0
+            for tree in _trees_of(sites[p, k], body_trees, tree_of):
+                if tree < 0:
+                    continue
+                # A level above one would let an impact add more energy than it takes.
+                level, change = max(level, min(modes[p, tree, LEVEL], 1.0)), 0.0
+                for j in range(nv):
+                    change += (tree_of[j] == tree) * (sizes[j] * response[p, k, 0, j]) ** 2
+                for j in range(nv):
+                    if tree_of[j] == tree:
+                        noise[p, nv + j, nv + j] += change * (level * size * errors[2] / sizes[j]) ** 2
+            for d in range(3):
+                variance, direction = (level * size * errors[min(d, 1)]) ** 2, response[p, k, d]
+                for i in range(nv):
+                    add_scaled(noise[p, nv + i][nv:], variance * direction[i], direction)

@@ -1,0 +1,84 @@
+"""Keeping a linear model sensible for a particle that is far too wide for it."""
+
+import math
+
+import numpy as np
+
+from ...dynamics.adapter import LinearStep
+from ...dynamics.arrays import Floats
+from ...dynamics.jit import inner, kernel
+from ...dynamics.stepper import CLEARANCES, SolvedStep
+from ...estimation import Belief
+from .layout import Layout
+
+# However a body is turned, an impact cannot change its velocity by much more than its speed. This is the share
+# of that speed that one deviation of one coordinate of the pose may account for.
+_MOST_EFFECT = 0.5
+
+
+def ceiling(layout: Layout) -> Floats:
+    """The largest variances of (δq, δv). An angle that is wholly unknown has about this much."""
+    return np.concatenate([np.where(layout.turning, 2.0, 1e3), np.full(layout.nv, 100.0)]) ** 2
+
+
+class Saturation:
+    """Bounds the slopes and variances of one island, and lets its clearances fade."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._sizes, self._ceiling = layout.sizes, ceiling(layout)
+
+    def apply(self, linear: LinearStep, step: SolvedStep, belief: Belief, retention: Floats) -> None:
+        """Changes the matrix and the offset of `linear`."""
+        last = step.velocity
+        # A single solve turns a gap into a velocity, which no speed bounds.
+        most = math.inf if step.pose is last else _MOST_EFFECT
+        _saturate(
+            belief.points, belief.covariance, step.deviation, last.problem.free_velocity, last.solution.velocity,
+            self._sizes, self._ceiling, most, retention, linear.matrix, linear.offset,
+        )  # fmt: skip
+
+
+@inner
+def _bound_slopes(
+    P: Floats, deviation: Floats, sizes: Floats, limit: float, A: Floats, offset: Floats
+) -> None:
+    """Shrink the velocity's slopes by the pose. The model still holds at the solved deviation."""
+    nv = len(sizes)
+    for i in range(nv):
+        effect = 0.0
+        for j in range(nv):
+            effect += (sizes[j] * A[nv + j, i]) ** 2 * P[i, i]
+        if effect > limit:
+            for j in range(nv, 2 * nv):
+                lost = A[j, i] * (1.0 - math.sqrt(limit / effect))
+                A[j, i] -= lost
+                offset[j] += lost * deviation[i]
+
+
+@kernel
+def _saturate(
+    points: Floats,
+    P: Floats,
+    deviation: Floats,
+    free_velocity: Floats,
+    velocity: Floats,
+    sizes: Floats,
+    ceiling: Floats,
+    most: float,
+    retention: Floats,
+    matrix: Floats,
+    offset: Floats,
+) -> None:
+    nv, n = len(sizes), P.shape[1]
+    for p in range(len(P)):
+        speed = 1e-6  # squared
+        for j in range(nv):
+            speed += sizes[j] ** 2 * max(velocity[p, j] ** 2, free_velocity[p, j] ** 2)
+        _bound_slopes(P[p], deviation[p], sizes, most * most * speed, matrix[p], offset[p])
+        for i in range(2 * nv):
+            if P[p, i, i] > ceiling[i]:
+                for row in range(2 * nv):
+                    matrix[p, row, i] *= math.sqrt(ceiling[i] / P[p, i, i])
+        for i in range(2 * nv, n):
+            matrix[p, i, i] = retention[p, (i - 2 * nv) // CLEARANCES]
+            offset[p, i] = (matrix[p, i, i] - 1.0) * points[p, points.shape[1] - n + i]
