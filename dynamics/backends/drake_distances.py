@@ -104,7 +104,7 @@ class DrakeDistances:
             keys[index] = plant.RegisterCollisionGeometry(body, pose, shape, str(index), CoulombFriction())
         plant.Finalize()
         self._moving.sort(key=lambda index: plant.GetJointByName(str(index)).position_start())
-        self._keys = {k: [keys[index] for index in self._pairs[k]] for k in np.flatnonzero(self._known)}
+        self._keys = {k: [keys[i] for i in pair] for k, pair in enumerate(self._pairs) if self._known[k]}
         self._first_body = np.array([colliders[first].body for first, _ in self._pairs])
         self._first_pose = np.array([colliders[first].X_BG for first, _ in self._pairs])
 

@@ -89,8 +89,8 @@ class MujocoBackend:
                 mujoco.mj_fullM(model, data, mass[k])
                 mujoco.mj_fwdVelocity(model, data)
                 force[k] = data.qfrc_gravcomp - data.qfrc_bias
-        rotation, position = rotation.take(self._sites, 1).reshape(n, nb, 3, 3), position.take(self._sites, 1)
-        placed = Kinematics(rotation.take(rows, 0), position.take(rows, 0), (J @ T[:, None]).take(rows, 0))
+        R_WB, p_WB = rotation.take(self._sites, 1).reshape(n, nb, 3, 3), position.take(self._sites, 1)
+        placed = Kinematics(R_WB.take(rows, 0), p_WB.take(rows, 0), (J @ T[:, None]).take(rows, 0))
         mass, force = T.transpose(0, 2, 1) @ mass @ T, np.einsum("nji,nj->ni", T, force)
         return Dynamics(placed, mass.take(rows, 0), force.take(rows, 0))
 
@@ -156,5 +156,5 @@ def _set_inertia(compiled: Any, body: Body) -> None:
     compiled.ipos[:], compiled.iquat[:] = principal["pos"], principal["quat"]
 
 
-def _placement(X: Floats) -> dict[str, Floats]:
+def _placement(X: np.ndarray) -> dict[str, Floats]:
     return {"pos": X[:3, 3], "quat": Rotation.from_matrix(X[:3, :3]).as_quat()[[3, 0, 1, 2]]}

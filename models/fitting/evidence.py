@@ -25,13 +25,14 @@ def read_logs(scene: Scene, logs: Iterable[Any], max_rows: int) -> tuple[list[li
     """The first `max_rows` rows of the logs, and whether there were more. Raises ValueError."""
     if isinstance(logs, str | os.PathLike) or _is_table(logs) or hasattr(logs, "paths"):
         raise ValueError("logs must be a list of recordings. For just one, write [log].")
-    parser, found, left = RowParser(scene, ()), [], max_rows
+    parser, left = RowParser(scene, ()), max_rows
+    found: list[list[Row]] = []
     for log in logs:
         if isinstance(log, str | os.PathLike):
             raise ValueError(f"{log} is a path. Read it first, as with contactfilter.recordings.read_table.")
         rows = arrays.rows_of(log, None, parser) if _is_table(log) else log
         # A reader may yield the same dictionary again and again.
-        taken = [(t, dict(values or {})) for t, values in itertools.islice(rows, left + 1)]
+        taken: list[Row] = [(t, dict(values or {})) for t, values in itertools.islice(rows, left + 1)]
         found.append(taken[:left])
         left -= len(taken)
         if left < 0:

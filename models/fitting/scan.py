@@ -1,13 +1,17 @@
 """Find where a noisy function of one variable is near its top, without trusting any one value."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import attrs
 import numpy as np
 
-_MOST_ROUNDS = 8
-_STRIDE = 3.0  # how far a scan goes beyond its outermost sample, in spans of its grid
+from ...dynamics.arrays import Floats, Ints
+
+_MOST_EXTRA_SAMPLES = 14
+_WIDEST_ON_PLATEAU = 0.13  # the gap between samples, as a share of the axis
+_CLIFF_WEIGHT = 4.0
+_STRIDE = 2.0  # how far a scan goes beyond its outermost sample, in spans of its grid
 
 
 @attrs.frozen
@@ -43,22 +47,15 @@ def scan(
     function: Callable[[float], float], axis: Axis, grid: Iterable[float], drop: float, enough: int
 ) -> Ridge:
     """Sample a grid, then beyond it and between its points, until `enough` samples lie on the ridge."""
-    samples: dict[float, float] = {}
-    wanted = set(np.clip([*grid], axis.low, axis.high).tolist())
-    stride = _STRIDE * (max(wanted) - min(wanted))
-    for _ in range(_MOST_ROUNDS):
-        samples |= {x: function(x) for x in sorted(wanted)}
-        xs, ys = np.array(sorted(samples.items())).T
-        near = np.flatnonzero(ys >= ys.max() - drop)
-        wanted = set()
-        for end, side in ((near[0], -1), (near[-1], 1)):
-            if not 0 <= end + side < len(xs):
-                wanted.add(float(np.clip(xs[end] + side * stride, axis.low, axis.high)))
-            elif len(near) < enough:
-                wanted.add(float(xs[end] + xs[end + side]) / 2)
-        wanted -= samples.keys()
-        if not wanted:
+    wanted = sorted(set(np.clip([*grid], axis.low, axis.high).tolist()))
+    samples, stride = {x: function(x) for x in wanted}, _STRIDE * (wanted[-1] - wanted[0])
+    for _ in range(_MOST_EXTRA_SAMPLES):
+        x = _next_sample(*_ranked(samples, drop), axis, stride, enough)
+        if x is None:
             break
+        samples[x] = function(x)
+    xs, near = _ranked(samples, drop)
+    ys = np.array([samples[x] for x in xs])
     if ys.max() == -math.inf:
         return Ridge(axis.low, axis.high, axis.start, True, True)
     depths = ys.max() - ys
@@ -72,7 +69,37 @@ def scan(
     )
 
 
-def _crossing(xs: np.ndarray, depths: np.ndarray, inside: int, outside: int, drop: float) -> float:
+def _ranked(samples: Mapping[float, float], drop: float) -> tuple[Floats, Ints]:
+    """The sampled places in order, and which of them are on the ridge."""
+    xs, ys = np.array(sorted(samples.items())).T
+    return xs, np.flatnonzero(ys >= ys.max() - drop)
+
+
+def _next_sample(xs: Floats, near: Ints, axis: Axis, stride: float, enough: int) -> float | None:
+    """Beyond the samples if the ridge reaches their end, or else in the widest gap on or beside the ridge."""
+    if near[0] == 0 and xs[0] > axis.low:
+        return max(float(xs[0]) - stride, axis.low)
+    if near[-1] == len(xs) - 1 and xs[-1] < axis.high:
+        return min(float(xs[-1]) + stride, axis.high)
+    first = max(near[0] - 1, 0)
+    gaps = np.diff(xs[first : near[-1] + 2])
+    # Two samples that are equally good may have the top between them.
+    straddled = len(near) == 2 and first + gaps.argmax() == near[0]
+    if len(near) >= enough and not straddled:
+        if near[0] > 0 and near[-1] < len(xs) - 1:
+            return None
+        # A filter that has lost its body scores the same whatever the value. So a ridge without an end may
+        # be such a plateau, with a narrow top between the samples: most likely beside the cliff.
+        span = axis.high - axis.low
+        gaps[0] *= _CLIFF_WEIGHT if near[0] > 0 else 1.0
+        gaps[-1] *= _CLIFF_WEIGHT if near[-1] < len(xs) - 1 else 1.0
+        if axis.step is not None or gaps.max() < _WIDEST_ON_PLATEAU * span:
+            return None
+    widest = first + int(gaps.argmax())
+    return float(xs[widest] + xs[widest + 1]) / 2
+
+
+def _crossing(xs: Floats, depths: Floats, inside: int, outside: int, drop: float) -> float:
     """Where the depth reaches `drop` between two samples. On a parabola its square root is linear."""
     if inside == outside:
         return float(xs[inside])

@@ -55,8 +55,10 @@ class SceneText:
         kept = re.sub(rf"\A(?:{_REMARK}.*\n)+\n?", "", self.text)
         document, pairs = tomlkit.parse(kept.rstrip("\n") + "\n"), list(self.pairs)
         self._point_to_models(document, Path(os.path.realpath(folder)))
+        # Among inline tables or dotted keys, a heading would take over the keys that follow it.
+        headed = "contact" not in document or bool(re.search(r"(?m)^\s*\[+\s*contact\b", kept))
         for (*way, key), value in edits.items():
-            _table_at(document, way, pairs)[key] = value
+            _table_at(document, way, pairs, headed)[key] = value
         # Names come from model files, and a line break in one would end the comment.
         lines = ["".join(c if c.isprintable() else " " for c in _REMARK + remark) for remark in remarks]
         return "\n".join([*lines, "", tomlkit.dumps(document)])
@@ -89,8 +91,8 @@ def _pair_entries(document: Mapping[str, Any]) -> Sequence[Any]:
     return _listed(document.get("contact", {}).get("pair", []))
 
 
-def _table_at(document: Any, way: Sequence[Any], pairs: list[Pair]) -> Any:
-    """The table that holds a value. One that the file lacks is added."""
+def _table_at(document: Any, way: Sequence[Any], pairs: list[Pair], headed: bool) -> Any:
+    """The table that holds a value. One that the file lacks is added, a pair under a heading if `headed`."""
     if not way:
         return document
     if way[0] == "sensor":
@@ -101,14 +103,14 @@ def _table_at(document: Any, way: Sequence[Any], pairs: list[Pair]) -> Any:
         return document[way[0]]
     if way[2] not in pairs:
         pairs.append(way[2])
-        _add_pair(document["contact"], way[2])
+        _add_pair(document["contact"], way[2], inline=not headed)
     return _pair_entries(document)[pairs.index(way[2])]
 
 
-def _add_pair(contact: Any, pair: Pair) -> None:
+def _add_pair(contact: Any, pair: Pair, inline: bool) -> None:
     entries = contact.get("pair")
     if not isinstance(entries, list):
-        inline = isinstance(contact, InlineTable) or isinstance(entries, InlineTable)
+        inline = inline or isinstance(entries, InlineTable)
         contact["pair"] = tomlkit.array() if inline else tomlkit.aot()
         if entries is not None:
             contact["pair"].append(entries)

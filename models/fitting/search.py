@@ -16,6 +16,7 @@ from .scan import Axis, Ridge, scan
 from .surface import peak_of, term_count
 
 Objective = Callable[[Floats], Floats]  # from a point to one term for each log; −inf where it fails
+_Samples = list[tuple[Floats, Floats]]
 
 # In nats. The first sweep is made far from the top, where the noise is large and not yet known.
 _FIRST_DROP = 30.0
@@ -26,6 +27,7 @@ _WIDE_GRID, _NARROW_GRID = 7, 5
 _MOST_SWEEPS = 3  # after the first
 _MOST_SURFACES = 3
 _AT_THE_SIDE = 0.8  # of the box's half width
+_MOST_SHRINKING, _LEAST_SHRINKING = 0.4, 0.6  # of the box, from one surface to the next
 _SAMPLES_PER_SCAN = 8  # typically
 
 
@@ -84,41 +86,48 @@ class Search:
         return settled
 
     def _refine(self) -> bool:
-        """Fit surfaces over the axes with a bounded ridge, moving the box until it holds the top."""
+        """Fit surfaces over the axes with a bounded ridge, in a box that closes in on the top."""
         chosen = [k for k, ridge in self._ridges.items() if ridge.bounded]
         if not chosen:
             return True
         least, most = np.array([(self._axes[k].low, self._axes[k].high) for k in chosen]).T
         low, high = np.array([(self._ridges[k].low, self._ridges[k].high) for k in chosen]).T
-        half = (high - low) / 2
-        centre = low + half
+        centre, half = (high + low) / 2, (high - low) / 2
+        samples: _Samples = []
         for _ in range(_MOST_SURFACES):
-            design, values = self._samples(chosen, centre, half)
-            if len(design) <= term_count(len(chosen)) + 2:
+            samples = self._filled(samples, chosen, centre, half)
+            if len(samples) <= term_count(len(chosen)) + 2:
                 return False
-            peak = peak_of(design, values)
+            places, values = map(np.array, zip(*samples, strict=True))
+            peak = peak_of((places - centre) / half, values)
             top, margin = centre + half * peak.top, half * peak.margin
             for k, x, width in zip(chosen, top.tolist(), margin.tolist(), strict=True):
                 self.findings[k] = _within(self._axes[k], x, width)
-            moved = np.clip(top, least + half, most - half)
             # A top that the surface cannot place is no reason to move.
-            if np.all((np.abs(moved - centre) < _AT_THE_SIDE * half) | (peak.margin > 2)):
-                return True
-            centre = moved
-        return False
+            inside = np.abs(np.clip(top, least + half, most - half) - centre) < _AT_THE_SIDE * half
+            settled = bool(np.all(inside | (peak.margin > 2)))
+            # A top is often sharper than the scans saw, since they crossed it while other values were off.
+            shrink = np.clip(np.sqrt(self.drop / peak.fall), _MOST_SHRINKING, 1.0)
+            if settled and shrink.min() > _LEAST_SHRINKING:
+                break
+            half = half * shrink
+            centre = np.clip(top, least + half, most - half)
+        return settled
 
-    def _samples(self, chosen: list[int], centre: Floats, half: Floats) -> tuple[Floats, Floats]:
-        """Points that fill the box evenly, and the objective at them, but for those where it failed."""
-        design = 2 * qmc.Halton(len(chosen), seed=self._rng).random(_surface_samples(len(chosen))) - 1
-        points = np.tile(self._point(), (len(design), 1))
-        points[:, chosen] = centre + half * design
-        values = np.array([self._objective(point) for point in points])
-        usable = np.isfinite(values.sum(axis=1))
-        return design[usable], values[usable]
+    def _filled(self, samples: _Samples, chosen: list[int], centre: Floats, half: Floats) -> _Samples:
+        """The samples that lie in a box, and new ones that fill it evenly. Failed ones are left out."""
+        kept = [(place, value) for place, value in samples if np.all(np.abs(place - centre) <= half)]
+        count, point = _surface_samples(len(chosen)), self._point()
+        design = qmc.Halton(len(chosen), seed=self._rng).random(max(count - len(kept), count // 2))
+        for place in centre + half * (2 * design - 1):
+            point[chosen] = place
+            if np.isfinite(value := self._objective(point)).all():
+                kept.append((place, value))
+        return kept
 
 
 def _surface_samples(dimension: int) -> int:
-    return 2 * term_count(dimension) + 14
+    return 2 * term_count(dimension) + 10
 
 
 def _grid(axis: Axis, ridge: Ridge | None) -> Floats:

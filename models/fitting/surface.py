@@ -22,6 +22,7 @@ class Peak:
 
     top: Floats
     margin: Floats
+    fall: Floats  # of the surface, from its top to one unit along each axis
 
 
 def term_count(dimension: int) -> int:
@@ -32,7 +33,8 @@ def term_count(dimension: int) -> int:
 def peak_of(points: Floats, values: Floats) -> Peak:
     """From `values` (samples, logs), whose sum over the logs is the log-likelihood at each of `points`."""
     dimension = points.shape[1]
-    by_log, error = _regression(_terms(points), values)
+    fits = [_regression(_terms(points), own) for own in values.T]
+    by_log, error = np.column_stack([fit[0] for fit in fits]), np.sum([fit[1] for fit in fits], axis=0)
     coefficients = by_log.sum(axis=1)
     slope = _term_gradients(np.zeros(dimension)) @ coefficients
     hessian = np.array([_term_gradients(unit) @ coefficients - slope for unit in np.eye(dimension)])
@@ -44,15 +46,24 @@ def peak_of(points: Floats, values: Floats) -> Peak:
         jac=True,
         bounds=[(-1, 1)] * dimension,
     ).x
+    gradients, bend = _term_gradients(top), np.diag(curvature)
+    # Against a side of the box the surface may still slope, by more than its noise explains.
+    lean = np.abs(slope - curvature @ top) - _Z * np.sqrt(np.diag(gradients @ error @ gradients.T))
+    free = (np.abs(top) < 1) | (lean <= 0)
+    margin = (np.sqrt(lean**2 + _Z**2 * bend) - lean) / bend  # where it has fallen by z²/2
+    margin[free] = _Z * _deviations(curvature[free][:, free], gradients[free], by_log, error)
+    return Peak(top, margin, bend / 2)
+
+
+def _deviations(curvature: Floats, gradients: Floats, by_log: Floats, error: Floats) -> Floats:
+    """Of a top inside the box: what the curvature says, and what the noise of the coefficients adds."""
     covariance = np.linalg.inv(curvature)
-    shift = covariance @ _term_gradients(top)  # of the top, by a change of the coefficients
+    shift = covariance @ gradients  # of the top, by a change of the coefficients
     variance = np.diag(covariance + shift @ error @ shift.T)
-    if (logs := values.shape[1]) >= _FEWEST_LOGS:
+    if (logs := by_log.shape[1]) >= _FEWEST_LOGS:
         # Real logs disagree by more than the model allows. This is the sandwich estimate, by log.
         variance = np.maximum(variance, logs * np.var(shift @ by_log, axis=1, ddof=1))
-    # Against a side of the box the surface still slopes, and falls by z²/2 sooner.
-    lean = np.abs(slope - curvature @ top) * np.diag(covariance)
-    return Peak(top, np.sqrt(lean**2 + _Z**2 * variance) - lean)
+    return np.sqrt(variance)
 
 
 def _terms(points: Floats) -> Floats:
@@ -68,14 +79,14 @@ def _term_gradients(x: Floats) -> Floats:
 
 
 def _regression(terms: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """Each log's coefficients, and the covariance of their sum.
+    """The coefficients for one log, and their covariance.
 
     Now and then a filter loses its body and scores far too low, so samples get Huber's weights.
     """
-    totals, weights = values.sum(axis=1), np.ones(len(values))
+    weights = np.ones(len(values))
     for _ in range(_REWEIGHTINGS):
         solver = np.linalg.pinv(terms * np.sqrt(weights)[:, None]) * np.sqrt(weights)
-        misses = np.abs(totals - terms @ (solver @ totals))
+        misses = np.abs(values - terms @ (solver @ values))
         # A normal deviation is 1.48 medians, and a fit shrinks its own residuals.
         deviation = 1.48 * np.median(misses) / np.sqrt(1 - terms.shape[1] / len(terms)) + 1e-9
         weights = np.minimum(1.0, 1.35 * deviation / (misses + 1e-12))
