@@ -7,7 +7,7 @@ import functools
 import itertools
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     from .tracking import Job, Outcome
 
     Tell = Callable[[Job, Outcome, bool], None]  # The last says whether the estimate is from an earlier run.
+
+
+class _NothingToShow(Exception):
+    """Leaves any earlier report as it is."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -110,8 +114,11 @@ def _telling(scene: Scene, jobs: Sequence[Job], args: argparse.Namespace) -> Ite
         report.add(places[job.output], outcome.page, outcome.warnings, outcome.error, kept)
 
     # Opened first, so that a report that cannot be written is refused before the work.
-    with atomic_output(args.report) as temporary:
+    with suppress(_NothingToShow), atomic_output(args.report) as temporary:
         yield tell
+        if report.is_empty:
+            console.say(f"{args.report} is not written, as there is no estimate to show.")
+            raise _NothingToShow
         report.write(temporary)
 
 

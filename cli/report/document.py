@@ -34,6 +34,11 @@ class Report:
         if len(self._plots) > MOST_PAGES:
             del self._plots[max(self._plots, key=self._rank)]
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether no log has plots."""
+        return not self._plots
+
     def _rank(self, index: int) -> tuple[bool, int]:
         log = self._logs[index]
         return not (log["warnings"] or log["flagged"]), index

@@ -13,7 +13,7 @@ from ...dynamics.arrays import Floats
 from ...models.columns import position_columns
 from ...models.sensors import JointSensor, Sensor, TouchSensor
 from . import shapes
-from .readings import Shown, body_readings, joint_readings, poses_of
+from .readings import Shown, body_readings, joint_readings, poses_of, read_body
 from .recorder import MOST_LANES, Recorder
 
 _MOST_SPANS = 60
@@ -138,8 +138,8 @@ class _Plots:
                 "poses": None if shown.poses is None else _compact(shown.poses),
                 "surprise": self._column(kept.rows, (index, "surprise")),
             }
-        if body := getattr(sensor, "body", None):
-            found["body"] = self._mechanism.body_index(body)
+        if not isinstance(sensor, TouchSensor):
+            found["body"] = read_body(sensor, self._mechanism)
         if recorder.judged[index]:
             axes, mean = len(sensor.stds), recorder.surprise[index] / recorder.judged[index]
             found |= {"verdict": _verdict(mean), "usual": chdtri(axes, [0.975, 0.025]) / axes}
@@ -152,7 +152,7 @@ class _Plots:
         nearest = np.rint(np.interp(t, self._every[:, 0], np.arange(len(self._every)))).astype(int)
         then = self._every[nearest]
         if isinstance(sensor, JointSensor):
-            return joint_readings(sensor, self._mechanism, readings, self._q(then))
+            return joint_readings(sensor, self._mechanism, self._backend, readings, self._q(then))
         return body_readings(
             sensor,
             self._mechanism,
@@ -169,7 +169,7 @@ class _Plots:
         poses = poses_of(self._backend, self._q(rows))
         radii = np.array([max(mechanism.bodies[index].radius, 0.01) for index in moving])[:, None]
         # A few wild rows, as from a first reading that was an outlier, must not shrink the rest to a dot.
-        low, high = np.percentile(poses[:, moving, :3, 3], [1, 99], axis=0)
+        low, high = np.percentile(poses[..., :3, 3][:, moving], [1, 99], axis=0)
         low, high = (low - 1.2 * radii).min(axis=0), (high + 1.2 * radii).max(axis=0)
         margin = np.maximum(0.4 * (high - low).max() - (high - low), 0) * [0.5, 0.5, 0]
         return {

@@ -35,13 +35,22 @@ def poses_of(backend: Backend, q: Floats) -> Floats:
     return np.concatenate(parts)
 
 
-def joint_readings(sensor: JointSensor, mechanism: Mechanism, readings: Floats, q: Floats) -> Shown:
+def read_body(sensor: BodySensor | JointSensor, mechanism: Mechanism) -> int:
+    """The body that a sensor reads, or that its joint carries."""
+    if isinstance(sensor, JointSensor):
+        return [body.joint for body in mechanism.bodies].index(mechanism.joint(sensor.joint))
+    return mechanism.body_index(sensor.body)
+
+
+def joint_readings(
+    sensor: JointSensor, mechanism: Mechanism, backend: Backend, readings: Floats, q: Floats
+) -> Shown:
     """`q` is the estimate at each reading. An angle is shown in the estimate's own turn."""
-    joint = mechanism.joint(sensor.joint)
-    read, estimated = readings[:, 0], q[:, joint.q.start]
-    return Shown(
-        {f"{sensor.joint}.q": estimated + _wrapped(read - estimated) if joint.kind == "revolute" else read}
-    )
+    joint, moved = mechanism.joint(sensor.joint), q.copy()
+    off = readings - q[:, joint.q]
+    moved[:, joint.q] += _wrapped(off) if joint.kind == "revolute" else off
+    poses = poses_of(backend, moved)[:, read_body(sensor, mechanism)]
+    return Shown({f"{sensor.joint}.q": moved[:, joint.q.start]}, poses)
 
 
 def body_readings(

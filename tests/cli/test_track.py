@@ -68,6 +68,9 @@ def test_one_log_can_go_into_a_folder(folder, command, out):
         ("scene.toml a.csv -o scene.toml", "replace the input"),
         ("scene.toml a.csv -o cube.urdf", "replace the input"),
         ("scene.toml a.csv -o mesh.obj", "replace a model file"),
+        ("scene.toml a.csv -o out.csv --report log.html", "replace the input"),
+        ("scene.toml a.csv -o out.html --report out.html", "both name"),
+        ("scene.toml a.csv -o out.csv --report b.csv/report.html", "b.csv"),
         ("scene.toml a.csv day2/A.txt -o out", "would both be written to"),
     ],
 )
@@ -75,6 +78,7 @@ def test_a_mistake_gets_one_message_and_changes_no_file(folder, command, line, w
     (folder / "short.csv").write_text("t,x,y,qw,qx,qy,qz\n0,0,0,1,0,0,0\n")
     (folder / "mesh.obj").write_text("v 0 0 0\n")
     (folder / "soft.csv").symlink_to("a.csv")
+    (folder / "log.html").symlink_to("a.csv")
     (folder / "hard.csv").hardlink_to("a.csv")
     (folder / "day2").mkdir()
     (folder / "day2" / "A.txt").write_bytes((folder / "b.csv").read_bytes())
@@ -83,6 +87,14 @@ def test_a_mistake_gets_one_message_and_changes_no_file(folder, command, line, w
     assert status == 1
     assert message.startswith("contactfilter: error: ") and words in message
     assert contents(folder) == before
+
+
+def test_an_estimate_is_a_log(folder, command):
+    assert command("track scene.toml a.csv -o once.csv") == (0, [])
+    assert command("track scene.toml once.csv -o twice.csv") == (0, [])
+    once, twice = read_table("once.csv"), read_table("twice.csv")
+    assert list(once) == list(twice) and np.array_equal(once["t"], twice["t"])
+    np.testing.assert_allclose(twice["cube.z"], once["cube.z"], atol=0.01)
 
 
 def test_a_warning_takes_one_line_and_names_its_log(folder, command):
@@ -100,6 +112,7 @@ def test_a_warning_takes_one_line_and_names_its_log(folder, command):
         "--seed -1",
         "--particles 1.5",
         "--method ekf",
+        "--report b.csv",
         "--scheduler 127.0.0.1",
         "--scheduler :8786",
     ],

@@ -73,7 +73,7 @@ function readingParts(common, replay, sensor) {
 
 function sceneLayout(range) {
   const sizes = range.map(([low, high]) => high - low), diagonal = Math.hypot(...sizes);
-  const scene = { aspectmode: "manual", aspectratio: {}, camera: { eye: { x: 0.8, y: -1.4, z: 0.7 }, center: { x: 0, y: 0, z: -0.17 } } };
+  const scene = { aspectmode: "manual", aspectratio: {}, camera: { eye: { x: 0.9, y: -1.55, z: 0.72 }, center: { x: 0, y: 0, z: -0.17 } } };
   [..."xyz"].forEach((axis, k) => {
     scene.aspectratio[axis] = 1.6 * sizes[k] / diagonal;
     scene[`${axis}axis`] = { range: range[k], title: { text: `${axis} (m)` }, showspikes: false, nticks: 6, zeroline: false };
