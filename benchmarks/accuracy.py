@@ -32,7 +32,7 @@ from tosses import (
 BASELINE = "filterpy, constant velocity"
 # Each family's estimator for a number of particles or members, and the numbers to try.
 FAMILIES: dict[str, tuple[Callable[[int], Estimator], tuple[int, ...]]] = {
-    "contactfilter": (lambda count: ours(particles=count), (8, 16, 32, 128)),
+    "contactfilter": (lambda count: ours(particles=count), (8, 16, 24, 48, 128)),
     "MuJoCo ensemble Kalman filter": (
         lambda count: EnsembleKalmanFilter(1 / RATE, count),
         (25, 50, 100, 300),

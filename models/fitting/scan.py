@@ -8,7 +8,7 @@ import numpy as np
 
 from ...dynamics.arrays import Floats, Ints
 
-_MOST_EXTRA_SAMPLES = 14
+_MOST_EXTRA_SAMPLES = 16
 _WIDEST_ON_PLATEAU = 0.13  # the gap between samples, as a share of the axis
 _CLIFF_WEIGHT = 4.0
 _STRIDE = 2.0  # how far a scan goes beyond its outermost sample, in spans of its grid
@@ -49,11 +49,17 @@ def scan(
     """Sample a grid, then beyond it and between its points, until `enough` samples lie on the ridge."""
     wanted = sorted(set(np.clip([*grid], axis.low, axis.high).tolist()))
     samples, stride = {x: function(x) for x in wanted}, _STRIDE * (wanted[-1] - wanted[0])
+    repeated: set[float] = set()
     for _ in range(_MOST_EXTRA_SAMPLES):
-        x = _next_sample(*_ranked(samples, drop), axis, stride, enough)
-        if x is None:
+        xs, near = _ranked(samples, drop)
+        # A sample may be far too low, so no single one may end the ridge.
+        lone = {beyond[0] for beyond in (xs[: near[0]], xs[near[-1] + 1 :]) if len(beyond) == 1} - repeated
+        x = _next_sample(xs, near, axis, stride, enough)
+        if x is None and not lone:
             break
-        samples[x] = function(x)
+        if x is None:
+            repeated.add(x := float(min(lone)))
+        samples[x] = max(function(x), samples.get(x, -math.inf))
     xs, near = _ranked(samples, drop)
     ys = np.array([samples[x] for x in xs])
     if ys.max() == -math.inf:

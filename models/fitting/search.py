@@ -22,12 +22,14 @@ _Samples = list[tuple[Floats, Floats]]
 _FIRST_DROP = 30.0
 _LEAST_DROP = 5.0
 _DROP_PER_NOISE = 4.0
-_REPEATS = 6
+_REPEATS = 8
 _WIDE_GRID, _NARROW_GRID = 7, 5
 _MOST_SWEEPS = 3  # after the first
 _MOST_SURFACES = 3
 _AT_THE_SIDE = 0.8  # of the box's half width
-_MOST_SHRINKING, _LEAST_SHRINKING = 0.4, 0.6  # of the box, from one surface to the next
+_CONFIRMATIONS = 3
+_MOST_SHRINKING, _GROWTH = 0.4, 2.0  # of the box, from one surface to the next
+_WORTH_RESIZING = 1.7
 _SAMPLES_PER_SCAN = 8  # typically
 
 
@@ -40,12 +42,29 @@ class Finding:
     high: float = math.inf
 
 
+@attrs.frozen(eq=False)
+class _Box:
+    """Where a surface is sampled. It stays between the ends of the axes, `least` and `most`."""
+
+    centre: Floats
+    half: Floats
+
+    def holds_well(self, point: Floats, least: Floats, most: Floats) -> np.ndarray:
+        """For each axis, whether centring on the point would not move the box far."""
+        return np.abs(self.resized(1.0, point, least, most).centre - self.centre) < _AT_THE_SIDE * self.half
+
+    def resized(self, factor: Floats | float, centre: Floats, least: Floats, most: Floats) -> "_Box":
+        half = np.minimum(self.half * factor, (most - least) / 2)
+        return _Box(np.clip(centre, least + half, most - half), half)
+
+
 class Search:
     """`findings` is valid at every moment, so that an objective may end the search with an exception."""
 
     def __init__(self, objective: Objective, axes: Sequence[Axis], rng: np.random.Generator) -> None:
         self._objective, self._axes, self._rng = objective, axes, rng
         self._ridges: dict[int, Ridge] = {}
+        self._seen: set[int] = set()  # the axes along which the last surface fell
         self.findings = [Finding(axis.start) for axis in axes]
         self.drop = _FIRST_DROP  # a difference of the objective that noise does not explain
 
@@ -58,14 +77,18 @@ class Search:
         """Search, and say whether the top stayed in place at the end."""
         self._sweep(enough=2)
         repeats = np.array([self._objective(self._point()).sum() for _ in range(_REPEATS)])
-        # The lowest is left out: one lost body would otherwise hide all that the logs can tell.
-        kept = np.sort(repeats[np.isfinite(repeats)])[1:]
+        # The two lowest are left out: a lost body would otherwise hide all that the logs can tell.
+        kept = np.sort(repeats[np.isfinite(repeats)])[2:]
         if len(kept) > 1:
             self.drop = _LEAST_DROP + _DROP_PER_NOISE * float(kept.std(ddof=1))
         for _ in range(_MOST_SWEEPS):
             if self._sweep(enough=3):
                 break
-        return self._refine()
+        settled = self._refine()
+        for k, (axis, finding) in enumerate(zip(self._axes, self.findings, strict=True)):
+            if k not in self._seen and (finding.value != axis.start or self._ridges[k].bounded):
+                self._confirm(k)
+        return settled
 
     def _point(self) -> Floats:
         return np.array([finding.value for finding in self.findings])
@@ -90,36 +113,44 @@ class Search:
         chosen = [k for k, ridge in self._ridges.items() if ridge.bounded]
         if not chosen:
             return True
-        least, most = np.array([(self._axes[k].low, self._axes[k].high) for k in chosen]).T
+        limits = np.array([(self._axes[k].low, self._axes[k].high) for k in chosen]).T
         low, high = np.array([(self._ridges[k].low, self._ridges[k].high) for k in chosen]).T
-        centre, half = (high + low) / 2, (high - low) / 2
+        box = _Box((high + low) / 2, (high - low) / 2)
         samples: _Samples = []
         for _ in range(_MOST_SURFACES):
-            samples = self._filled(samples, chosen, centre, half)
+            samples = self._filled(samples, chosen, box)
             if len(samples) <= term_count(len(chosen)) + 2:
                 return False
             places, values = map(np.array, zip(*samples, strict=True))
-            peak = peak_of((places - centre) / half, values)
-            top, margin = centre + half * peak.top, half * peak.margin
-            for k, x, width in zip(chosen, top.tolist(), margin.tolist(), strict=True):
-                self.findings[k] = _within(self._axes[k], x, width)
-            # A top that the surface cannot place is no reason to move.
-            inside = np.abs(np.clip(top, least + half, most - half) - centre) < _AT_THE_SIDE * half
-            settled = bool(np.all(inside | (peak.margin > 2)))
-            # A top is often sharper than the scans saw, since they crossed it while other values were off.
-            shrink = np.clip(np.sqrt(self.drop / peak.fall), _MOST_SHRINKING, 1.0)
-            if settled and shrink.min() > _LEAST_SHRINKING:
+            peak = peak_of((places - box.centre) / box.half, values)
+            top, margin = box.centre + box.half * peak.top, box.half * peak.margin
+            for i, k in enumerate(chosen):
+                axis, ridge = self._axes[k], self._ridges[k]
+                self.findings[k] = _within(axis, top[i], margin[i]) if peak.seen[i] else _finding(axis, ridge)
+            self._seen = set(np.array(chosen)[peak.seen].tolist())
+            settled = bool(np.all(box.holds_well(top, *limits) | ~peak.seen))
+            # Scans cross the top while other values are still off, and so misjudge how sharp it is.
+            shrinking = np.clip(np.sqrt(self.drop / peak.fall), _MOST_SHRINKING, 1.0)
+            better = box.resized(np.where(peak.seen, shrinking, _GROWTH), top, *limits)
+            if settled and np.all(np.abs(np.log(better.half / box.half)) < math.log(_WORTH_RESIZING)):
                 break
-            half = half * shrink
-            centre = np.clip(top, least + half, most - half)
+            box = better
         return settled
 
-    def _filled(self, samples: _Samples, chosen: list[int], centre: Floats, half: Floats) -> _Samples:
+    def _confirm(self, k: int) -> None:
+        """What no surface saw may be a scan's luck. It stands only if it clearly beats the start."""
+        points = np.tile(self._point(), (2, 1))
+        points[1, k] = self._axes[k].start
+        found, start = (np.median([self._objective(x).sum() for _ in range(_CONFIRMATIONS)]) for x in points)
+        if not found > start + self.drop:
+            self.findings[k] = Finding(self._axes[k].start)
+
+    def _filled(self, samples: _Samples, chosen: list[int], box: _Box) -> _Samples:
         """The samples that lie in a box, and new ones that fill it evenly. Failed ones are left out."""
-        kept = [(place, value) for place, value in samples if np.all(np.abs(place - centre) <= half)]
+        kept = [(place, value) for place, value in samples if np.all(np.abs(place - box.centre) <= box.half)]
         count, point = _surface_samples(len(chosen)), self._point()
         design = qmc.Halton(len(chosen), seed=self._rng).random(max(count - len(kept), count // 2))
-        for place in centre + half * (2 * design - 1):
+        for place in box.centre + box.half * (2 * design - 1):
             point[chosen] = place
             if np.isfinite(value := self._objective(point)).all():
                 kept.append((place, value))
@@ -147,7 +178,7 @@ def _finding(axis: Axis, ridge: Ridge) -> Finding:
 
 
 def _within(axis: Axis, top: float, margin: float) -> Finding:
-    low, high = top - margin, top + margin
+    low, high = float(top - margin), float(top + margin)
     if low < axis.low:
         low = axis.low if axis.closed_below else -math.inf
-    return Finding(top, low, high if high <= axis.high else math.inf)
+    return Finding(float(top), low, high if high <= axis.high else math.inf)

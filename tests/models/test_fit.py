@@ -46,17 +46,25 @@ def test_the_friction_of_a_slide(scene):
 
 
 def test_the_restitution_of_a_bounce(scene):
-    t = np.arange(40) / 100 - 0.2
-    z = 0.05 + np.where(t < 0, -2 * t, 0.6 * 2 * t) - G / 2 * t**2
+    t, speeds = np.arange(45) / 100 - 0.06, 1.2 * 0.6 ** np.arange(4)
+    landings = np.cumsum([0, *(2 * speeds[1:] / G)])
+    flights = [
+        speed * (t - start) - G / 2 * (t - start) ** 2
+        for speed, start in zip(speeds[1:], landings[:-1], strict=True)
+    ]
+    z = 0.05 + np.where(t < 0, -speeds[0] * t - G / 2 * t**2, np.max(flights, axis=0))
     found = fit(scene, [log_of(t, z=z)], "restitution", **QUICK)
     assert found.values["restitution"].value == pytest.approx(0.6, rel=0.1)
 
 
 def test_the_noise_of_a_sensor(scene):
-    t = np.arange(50) / 200
-    values = fit(scene, [log_of(t, z=1 - G / 2 * t**2, std=0.01)], ["noise"], particles=2).values
-    assert values["cube.position_std"].value == pytest.approx(0.01, rel=0.1)
-    assert values["cube.rotation_std"].value == pytest.approx(0.01, rel=0.1)
+    t = np.arange(25) / 200
+    log = log_of(t, z=1 - G / 2 * t**2, std=0.01)
+    values = fit(scene, [log], ["noise"], particles=1).values
+    position = np.std([log["cube.x"], log["cube.y"], log["cube.z"] - 1 + G / 2 * t**2])
+    rotation = 2 * np.std([log[name] for name in COLUMNS[4:]])
+    assert values["cube.position_std"].value == pytest.approx(position, rel=0.1)
+    assert values["cube.rotation_std"].value == pytest.approx(rotation, rel=0.1)
 
 
 def test_the_height_of_the_floor(scene):

@@ -77,6 +77,12 @@ def test_a_top_on_a_closed_end_has_the_interval_of_its_slope():
     assert 100 * found.high + 200 * found.high**2 == pytest.approx(1.92, rel=1e-2)
 
 
+def test_a_slope_that_noise_blurs_is_still_bounded():
+    for seed in range(30):
+        (found,) = search(lambda x: -100 * x[0], [Axis(0.8, 0.0, 1.0, True)], seed, noise=3.0)
+        assert found.low <= found.value < 0.15 and found.high < 0.5
+
+
 def test_values_at_which_the_objective_fails_are_ruled_out():
     (found,) = search(lambda x: -math.inf if x[0] > 0.5 else -5e3 * (x[0] - 0.3) ** 2, [AXIS])
     assert found.value == pytest.approx(0.3, abs=0.005)
