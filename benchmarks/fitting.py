@@ -27,7 +27,7 @@ REAL = (0.22, 0.19, POSITION_STD, ROTATION_STD)
 # The truth, and the start.
 SIMULATED = {
     "simulated, bouncy": ((0.3, 0.5, 0.005, 0.05), (0.7, 0.0, 0.001, 0.2)),
-    "simulated, grippy": ((0.6, 0.3, 0.002, 0.02), (0.2, 0.7, 0.01, 0.005)),
+    "simulated, grippy": ((0.6, 0.2, 0.002, 0.02), (0.2, 0.7, 0.01, 0.005)),
 }
 
 

@@ -22,10 +22,11 @@ from .search import Finding, Search
 DEFAULT_KINDS = ("friction", "restitution", "noise")
 DEFAULT_MAX_ROWS = 10_000
 
+_ROUNDING = 1e-9
 _WHAT_SHOWS_IT = {
     "friction": "It shows only while something slides.",
     "restitution": "It shows only in an impact, with readings before and after.",
-    "noise": "It shows only where it is larger than what the model misses between readings.",
+    "noise": "It shows only in many readings, and beyond what the model misses between them.",
     "delay": "It shows only in motion, beside a driven joint, a force or another sensor.",
     "ground": "It shows only while something touches the floor.",
     "disturbance": "It shows only where it moves a body by more than the sensors' noise.",
@@ -91,7 +92,7 @@ def _kinds(what: Collection[str]) -> list[str]:
 def _require_readings(scene: Scene, logs: Sequence[Sequence[Row]]) -> None:
     """A filter starts from its first reading, so only later ones are evidence."""
     tracker = Tracker(scene, particles=1)
-    if not any(estimate.surprise for rows in logs for estimate in tracker.run(rows)):
+    if not any(abs(tracker.log_evidence) > _ROUNDING for rows in logs for _ in tracker.run(rows)):
         raise ValueError(
             "No log has a reading after its first, so there is nothing to fit. Give longer logs."
         )

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..scene import Scene
 from ..scene_physics import Disturbance, pair_names
-from ..sensors import Sensor
+from ..sensors import Sensor, TouchSensor
 from .scan import Axis
 from .scene_text import Edits, Pair, SceneText
 
@@ -119,7 +119,10 @@ def _noises(scene: Scene) -> Iterator[Parameter]:
 
 def _delays(scene: Scene) -> Iterator[Parameter]:
     for index, sensor in enumerate(scene.sensors):
-        yield _of_sensor(sensor, index, "delay", 0.0, max(_LONGEST_DELAY, 2 * sensor.delay))
+        # A switch's readings from before a body is first seen are no evidence, and a long delay would put
+        # them all there.
+        if not isinstance(sensor, TouchSensor):
+            yield _of_sensor(sensor, index, "delay", 0.0, max(_LONGEST_DELAY, 2 * sensor.delay))
 
 
 def _of_sensor(sensor: Sensor, index: int, field: str, low: float, high: float) -> Parameter:
@@ -128,7 +131,7 @@ def _of_sensor(sensor: Sensor, index: int, field: str, low: float, high: float) 
     start = float(stated.max())
 
     def entry(value: float) -> Any:
-        return value if np.all(stated == start) else (stated * (value / start)).tolist()
+        return value if np.all(stated == start) else [float(f"{x * value / start:.4g}") for x in stated]
 
     def apply(scene: Scene, value: float) -> Scene:
         sensors = list(scene.sensors)

@@ -124,26 +124,32 @@ class Search:
             places, values = map(np.array, zip(*samples, strict=True))
             peak = peak_of((places - box.centre) / box.half, values)
             top, margin = box.centre + box.half * peak.top, box.half * peak.margin
+            placed = peak.seen | (np.abs(peak.top) + peak.margin < 1)
             for i, k in enumerate(chosen):
                 axis, ridge = self._axes[k], self._ridges[k]
-                self.findings[k] = _within(axis, top[i], margin[i]) if peak.seen[i] else _finding(axis, ridge)
+                self.findings[k] = _within(axis, top[i], margin[i]) if placed[i] else _finding(axis, ridge)
             self._seen = set(np.array(chosen)[peak.seen].tolist())
             settled = bool(np.all(box.holds_well(top, *limits) | ~peak.seen))
             # Scans cross the top while other values are still off, and so misjudge how sharp it is.
             shrinking = np.clip(np.sqrt(self.drop / peak.fall), _MOST_SHRINKING, 1.0)
-            better = box.resized(np.where(peak.seen, shrinking, _GROWTH), top, *limits)
+            better = box.resized(np.where(placed, shrinking, _GROWTH), top, *limits)
             if settled and np.all(np.abs(np.log(better.half / box.half)) < math.log(_WORTH_RESIZING)):
                 break
             box = better
         return settled
 
     def _confirm(self, k: int) -> None:
-        """What no surface saw may be a scan's luck. It stands only if it clearly beats the start."""
-        points = np.tile(self._point(), (2, 1))
-        points[1, k] = self._axes[k].start
-        found, start = (np.median([self._objective(x).sum() for _ in range(_CONFIRMATIONS)]) for x in points)
-        if not found > start + self.drop:
-            self.findings[k] = Finding(self._axes[k].start)
+        """What no surface saw may be a scan's luck. It must clearly beat the start, or both sides."""
+        axis, ridge, point = self._axes[k], self._ridges[k], self._point()
+
+        def level(x: float) -> float:
+            point[k] = np.clip(x, axis.low, axis.high)
+            return float(np.median([self._objective(point).sum() for _ in range(_CONFIRMATIONS)]))
+
+        bar, width = level(self.findings[k].value) - self.drop, ridge.high - ridge.low
+        sides = [ridge.high + width] + [ridge.low - width] * (ridge.low > axis.low)
+        if not (level(axis.start) < bar or (ridge.bounded and all(level(x) < bar for x in sides))):
+            self.findings[k] = Finding(axis.start)
 
     def _filled(self, samples: _Samples, chosen: list[int], box: _Box) -> _Samples:
         """The samples that lie in a box, and new ones that fill it evenly. Failed ones are left out."""

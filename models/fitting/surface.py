@@ -12,7 +12,7 @@ from ...dynamics.arrays import Floats
 _Z = 1.96  # of a 95% interval
 # A direction that noise has left flat or hollow gets a deviation of several boxes.
 _LEAST_CURVATURE = 0.04
-_SURE = 4.0  # deviations. More than usual, as the top is chosen by the same samples.
+_SURE = 3.5  # deviations. More than usual, as the top is chosen by the same samples.
 _FEWEST_LOGS = 3  # whose disagreement says anything
 _REWEIGHTINGS = 15
 _FAR_BELOW = 1.5  # deviations, at which a sample has half its weight

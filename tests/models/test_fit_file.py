@@ -70,7 +70,7 @@ def test_a_full_scene_keeps_its_comments_ratios_and_other_keys(tmp_path):
     source = write_bench(tmp_path)
     scene, file = refitted(source, tmp_path / "out")
     np.testing.assert_allclose(physics(Scene.load(file)), physics(scene), rtol=1e-12)
-    assert scene.sensors[0].position_std == pytest.approx(0.011 * np.array([1, 2, 3]) / 3)
+    assert scene.sensors[0].position_std == pytest.approx(0.011 * np.array([1, 2, 3]) / 3, rel=1e-3)
     assert '    "../parts/bench.urdf",  # relative to this file\n' in file.read_text()
     before, after = (tomllib.loads(path.read_text()) for path in (source, file))
     assert all(before[key] == after[key] for key in ("pin", "initial", "log", "gravity", "driven"))
