@@ -36,7 +36,7 @@ def check_backend(
     """Test a backend on built-in mechanisms, and return the names of the cases that it passed.
 
     A case that the factory refuses with a `ModelError` is left out. A wrong answer raises an `AssertionError`
-    that names the quantity and the case, and so does refusing every case. The states are the same each run.
+    that names the quantity and the case, and so does refusing every case. The states come from a fixed seed.
     """
     passed, refusals = [], []
     for name in cases:
@@ -147,6 +147,11 @@ def _check_gaps(backend: Backend, case: Case, q: Floats, reach: Floats) -> None:
     limit = reach[:, None]
     found = np.clip(_smallest(patches, patches.gap, len(case.mechanism.pairs)), _DEEP, limit)
     expected = np.clip([case.gaps(row) for row in q], _DEEP, limit)
+    # Drake's search now and then stops millimetres short. The backend's own points can prove that it did.
+    for n, pair in zip(*np.nonzero(found < expected - _GAP_TOLERANCE), strict=True):
+        k = min(np.flatnonzero(patches.pair[n, : patches.count[n]] == pair), key=patches.gap[n].__getitem__)
+        ends = patches.point[n, k] + np.outer([0.5, -0.5], patches.gap[n, k] * patches.normal[n, k])
+        expected[n, pair] = min(expected[n, pair], case.gap_bound(q[n], pair, ends))
     _compare(found, expected, _GAP_TOLERANCE, "a pair's smallest gap differs from Drake's signed distance")
 
 

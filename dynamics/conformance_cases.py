@@ -161,11 +161,22 @@ class Case:
 
     def gaps(self, q: Floats) -> Floats:
         """The signed distance of each pair, at one configuration."""
-        x = self.mechanism.to_plant(q, np.zeros(self.mechanism.nv))
-        self._plant.SetPositionsAndVelocities(self._context, x)
-        query = self._plant.get_geometry_query_input_port().Eval(self._context)
+        query = self._query(q)
         pairs = [(self._keys[first], self._keys[second]) for first, second in self.mechanism.pairs]
         return np.array([query.ComputeSignedDistancePairClosestPoints(*pair).distance for pair in pairs])
+
+    def gap_bound(self, q: Floats, pair: int, points: Floats) -> float:
+        """The length of a way from one shape of a pair to the other through two points. No gap is longer."""
+        query, length = self._query(q), float(np.linalg.norm(points[0] - points[1]))
+        for collider, point in zip(self.mechanism.pairs[pair], points, strict=True):
+            found = {answer.id_G: answer.distance for answer in query.ComputeSignedDistanceToPoint(point)}
+            length += max(found[self._keys[collider]], 0.0)
+        return length
+
+    def _query(self, q: Floats) -> Any:
+        x = self.mechanism.to_plant(q, np.zeros(self.mechanism.nv))
+        self._plant.SetPositionsAndVelocities(self._context, x)
+        return self._plant.get_geometry_query_input_port().Eval(self._context)
 
     def _answer(self, q: Floats, v: Floats) -> tuple[Any, ...]:
         plant, context, layout = self._plant, self._context, self.mechanism.layout

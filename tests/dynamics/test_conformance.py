@@ -7,6 +7,7 @@ import pytest
 from contactfilter.dynamics import ModelError
 from contactfilter.dynamics.backends.compiled import CompiledBackend
 from contactfilter.dynamics.conformance import check_backend, check_backend_on
+from contactfilter.dynamics.conformance_cases import Case
 
 from scene_files import CUBE
 
@@ -100,6 +101,17 @@ def test_a_broken_backend_fails_on_a_users_model(tmp_path):
         check_backend_on(spoiled("dynamics", "mass", lambda M: 2 * M), [model], examples=2)
     with pytest.raises(ModelError, match="does not exist"):
         check_backend_on("compiled", [tmp_path / "absent.urdf"])
+
+
+def test_a_backend_is_not_blamed_when_drake_stops_short(monkeypatch):
+    exact = Case.gaps
+
+    def too_far(case, q):
+        gaps = exact(case, q)
+        return gaps + 0.005 * (gaps > 0)
+
+    monkeypatch.setattr(Case, "gaps", too_far)
+    assert check_backend("compiled", cases=["floating chain"], examples=4)
 
 
 def test_refusing_every_case_is_no_pass():
