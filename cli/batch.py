@@ -15,7 +15,7 @@ import attrs
 from ..models.scene import Scene
 from ..recordings import atomic_output
 from . import console, process
-from .tracking import Job, Outcome, track, track_in_worker
+from .tracking import Job, Listener, Outcome, track, track_in_worker
 
 Task = Callable[[], Outcome]
 # Each job's index with its outcome, in the order that they finish.
@@ -25,10 +25,10 @@ _CONNECT_SECONDS = 10
 _CRASH = "its worker process died, perhaps for lack of memory. Try this log alone."
 
 
-def in_turn(scene: Scene, jobs: Sequence[Job], on_progress: Callable[[float], None]) -> Outcomes:
-    """Run the jobs in this process. `on_progress` gets the share that is done of the running one."""
+def in_turn(scene: Scene, jobs: Sequence[Job], listener: Listener) -> Outcomes:
+    """Run the jobs in this process."""
     for index, job in enumerate(jobs):
-        yield index, track(scene, job, on_progress)
+        yield index, track(scene, job, listener)
 
 
 def in_workers(scene_path: Path, jobs: Sequence[Job], spread: Callable[[list[Task]], Outcomes]) -> Outcomes:

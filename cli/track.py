@@ -156,23 +156,30 @@ def _start(
     scene: Scene, jobs: Sequence[Job], args: argparse.Namespace, on_progress: Callable[[float], None]
 ) -> Outcomes:
     from . import batch
+    from .tracking import Listener
 
     if args.scheduler:
         spread = functools.partial(batch.on_cluster, address=args.scheduler)
     elif (count := _processes(jobs, args)) > 1:
         spread = functools.partial(batch.on_cores, count=count)
     else:
-        return batch.in_turn(scene, jobs, on_progress)
+        # A warning about a log's units should not wait for the end of a run that they make hours long.
+        return batch.in_turn(scene, jobs, Listener(on_progress, _warn))
     return batch.in_workers(args.scene.absolute(), jobs, spread)
 
 
-def _tell(job: Job, outcome: Outcome) -> None:
-    def about_log(text: str) -> str:
-        named = any(text.startswith((str(log), str(log.absolute()))) for log in job.logs)
-        return text if named else f"{job.logs[0]}: {text}"
+def _about(job: Job, text: str) -> str:
+    named = any(text.startswith((str(log), str(log.absolute()))) for log in job.logs)
+    return text if named else f"{job.logs[0]}: {text}"
 
-    for warning in outcome.warnings:
-        console.warn(about_log(warning))
+
+def _warn(job: Job, text: str) -> None:
+    console.warn(_about(job, text))
+
+
+def _tell(job: Job, outcome: Outcome) -> None:
+    for warning in outcome.warnings[outcome.heard :]:
+        _warn(job, warning)
     if outcome.error is not None:
         stale = f" {job.output} is from an earlier run." if job.output.is_file() else ""
-        console.fail(about_log(outcome.error) + stale)
+        console.fail(_about(job, outcome.error) + stale)

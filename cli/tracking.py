@@ -40,11 +40,24 @@ class Outcome:
     error: str | None = None
     warnings: tuple[str, ...] = ()
     page: Page | None = None
+    heard: int = 0  # how many of the first warnings a listener has had
 
 
-def track(scene: Scene, job: Job, on_progress: Callable[[float], None] = lambda _: None) -> Outcome:
+@attrs.frozen
+class Listener:
+    """Hears of a job while it runs: the share that is done, and warnings, which its outcome has too."""
+
+    progress: Callable[[float], None]
+    warning: Callable[[Job, str], None]
+
+
+def track(scene: Scene, job: Job, listener: Listener | None = None) -> Outcome:
     """Write a job's estimate. A failure is returned and not raised, so that it stops no other job."""
-    return _outcome(functools.partial(_write_estimate, scene, job, on_progress))
+    if listener is None:
+        return _outcome(lambda: _write_estimate(scene, job, lambda _: None))
+    return _outcome(
+        lambda: _write_estimate(scene, job, listener.progress), functools.partial(listener.warning, job)
+    )
 
 
 def review(scene: Scene, job: Job, columns: Sequence[str]) -> Outcome:
@@ -59,14 +72,24 @@ def review(scene: Scene, job: Job, columns: Sequence[str]) -> Outcome:
     return Outcome(None, (*outcome.warnings, outcome.error)) if outcome.error else outcome
 
 
-def _outcome(work: Callable[[], Outcome]) -> Outcome:
-    with warnings.catch_warnings(record=True) as caught:
+def _outcome(work: Callable[[], Outcome], on_warning: Callable[[str], None] | None = None) -> Outcome:
+    caught: dict[str, None] = {}
+
+    def catch(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in caught:
+            caught[str(message)] = None
+            if on_warning:
+                on_warning(str(message))
+
+    with warnings.catch_warnings():
+        warnings.showwarning = catch
         try:
             outcome = work()
         except (Exception, SystemExit) as failure:  # Drake raises SystemExit when one of its checks fails.
             outcome = Outcome(console.describe(failure))
-    said = dict.fromkeys([*(str(warning.message) for warning in caught), *outcome.warnings])
-    return attrs.evolve(outcome, warnings=tuple(said))
+    return attrs.evolve(
+        outcome, warnings=(*caught, *outcome.warnings), heard=len(caught) if on_warning else 0
+    )
 
 
 def _write_estimate(scene: Scene, job: Job, on_progress: Callable[[float], None]) -> Outcome:

@@ -23,7 +23,7 @@ class Converter:
     def __init__(self, channel: Channel, notes: Notes) -> None:
         self.channel = channel
         self.columns = [column for part in channel.parts for column in part.columns]
-        self.has_values = False
+        self.seen = np.zeros(len(channel.names), dtype=bool)  # which of the channel's names had a value
         self._notes = notes
         self._has_left_origin = False
 
@@ -46,7 +46,7 @@ class Converter:
         self._warn("partial", broken | dropped, places, "lacks some of its cells, so the others are left out")
         if self.channel.is_reading and len(self.channel.names) > 1:
             values[self._lost(values, places)] = np.nan
-        self.has_values = self.has_values or not np.isnan(values).all()
+        self.seen |= ~np.isnan(values).all(axis=0)
         return values + 0.0  # -0.0 becomes 0.0
 
     def _is_pose_in_space(self) -> bool:
@@ -76,7 +76,7 @@ class Converter:
         doubt = 'has an angle of more than a turn. Set angle_unit in [log] to "deg" or "rad"'
         if part.rotation and large.any():
             raise fault(self.channel.table.path, f"{self._subject()} {doubt}.", places[int(large.argmax())])
-        if not self.has_values:
+        if not self.seen.any():
             first = np.cumsum(~np.isnan(angles[:, 0])) == 1
             self._warn("degrees", large & first, places, f"{doubt}. It is read as radians")
 

@@ -76,9 +76,11 @@ class Log:
         if count > 1 and t < start:
             notes.warn("clock", f"it ends before {_name(late)} starts. Are they on one clock?", table.place)
         for converter in converters:
-            name = converter.channel.names[0]
-            if not converter.has_values and field_of(name) not in names.INPUTS:
-                notes.warn(name, f"no row has a value for {label_of(name)}.", table.place)
+            name = converter.channel.names[converter.seen.argmin()]
+            if not converter.seen.all() and field_of(name) not in names.INPUTS:
+                what = "position" if field_of(name) in names.POSITION else "rotation"
+                matter = f"no row has a {what if converter.seen.any() else 'value'} for {label_of(name)}."
+                notes.warn(name, matter, table.place)
 
     def _rows(self, table: Table, converters: Sequence[Converter]) -> Iterator[tuple[float, Place, Values]]:
         ours = [name for converter in converters for name in converter.channel.names]

@@ -126,6 +126,21 @@ def off_the_floor(scene: Scene, support: Support, rest: Rest) -> str | None:
     )
 
 
+def no_floor(scene: Scene, support: Support) -> str | None:
+    """The body rests under gravity, and the scene never has anything below it."""
+    if not support.rests or support.lowest < math.inf or not scene.mechanism.gravity[2] < 0:
+        return None
+    rest = support.rests[0]
+    if (height := support.bottom(rest)) == math.inf:
+        return (
+            f"{support.root.name} has no collision shape, so it falls through all. Give it one in the model."
+        )
+    return (
+        f"From {rest.start:.2f} s, {support.root.name} rests with nothing below it in the scene. "
+        f"Set ground = {height:.3f}, or add what it lies on to the models."
+    )
+
+
 def _height_of(scene: Scene, name: str) -> float:
     """Of the top of a fixed body's first shape, if that is level."""
     mechanism = scene.mechanism

@@ -47,7 +47,7 @@ def summarise(engine: Engine, health: Health) -> list[str]:
             f"The readings of {_bodies(engine, episodes)} contradict the model {_when(episodes, health)}. "
             "Those rows follow the readings, and have mismatch = 1."
         )
-        found = [opening, *(found or [_UNKNOWN])]
+        found = [opening, *(found or ([] if wedged else [_UNKNOWN]))]
     lines = [" ".join(found)] if found else []
     if wedged:
         lines.append(
@@ -79,7 +79,10 @@ def _causes(
     for tree, support in supports.items():
         # Of bodies that are near each other, the lowest may carry the rest.
         own_episodes = [e for e in episodes if tree in e.trees and _lowest(e, supports) == tree]
-        found.append(causes.carried(support, own_episodes))
+        found += [
+            causes.carried(support, own_episodes),
+            causes.no_floor(scene, support) if own_episodes else None,
+        ]
         rests = [rest for rest in support.rests if own_episodes or rest.gap < 0 or _is_alone(engine)]
         found.append(next(filter(None, (causes.off_the_floor(scene, support, rest) for rest in rests)), None))
     return list(filter(None, found))[:_LISTED]
@@ -144,7 +147,9 @@ def _when(episodes: Sequence[Episode], health: Health) -> str:
     # The last place of a full record stands for all later episodes.
     merged = len(health.episodes) == MOST_EPISODES and episodes[-1] is health.episodes[-1]
     listed = episodes[: min(_LISTED, len(episodes) - merged)]
-    spans = [f"from {episode.start:.2f} to {episode.end:.2f} s" for episode in listed]
+    spans = [
+        f"from {e.start:.2f} to {e.end:.2f} s" if e.start < e.end else f"at {e.end:.2f} s" for e in listed
+    ]
     return _listed(spans + [f"at times until {episodes[-1].end:.2f} s"] * (len(listed) < len(episodes)))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...dynamics.arrays import Floats
+from ...dynamics.geometry.shapes import Shape
 from ..sensors import PoseSensor, PositionSensor
 from .engine import Engine
 from .symptoms import Series, few, fitted, rests
@@ -113,6 +114,22 @@ class Support:
                     return True
         return False
 
+    def bottom(self, rest: Rest) -> float:
+        """The height of the tree's lowest point. Infinite if it has no shape."""
+        mechanism = self._part.layout.mechanism
+        found = self._part.backend.kinematics(self._q(rest.point))
+        heights = [math.inf]
+        for collider in mechanism.colliders:
+            if not self._fixed[collider.body]:
+                up = found.rotation[0, collider.body, 2]
+                centre = found.position[0, collider.body, 2] + up @ collider.X_BG[:3, 3]
+                heights.append(centre - _reach(collider.shape, -up @ collider.X_BG[:3, :3]))
+        return float(min(heights))
+
+    def _q(self, point: Floats) -> Floats:
+        nq = self._part.layout.nq
+        return np.concatenate([point[0, :nq], self._part.layout.mechanism.default_q[nq:]])[None]
+
     def _point(self, t: float, start: Floats | None = None) -> Floats:
         """Where the readings nearest to `t` put the tree."""
         series = {i: self._series[i] for i in self._part.measurement.channels if len(self._series[i])}
@@ -129,9 +146,7 @@ class Support:
 
     def _gap(self, point: Floats) -> tuple[float, str]:
         """To the nearest fixed surface that faces up, and its body's name. NaN if there is none."""
-        layout, backend = self._part.layout, self._part.backend
-        mechanism = layout.mechanism
-        q = np.concatenate([point[0, : layout.nq], mechanism.default_q[layout.nq :]])[None]
+        mechanism, backend, q = self._part.layout.mechanism, self._part.backend, self._q(point)
         patches = backend.contacts(q, backend.kinematics(q), np.array([_EVERYWHERE]))
         used = slice(patches.count[0])
         first, second = self._owners[mechanism.pairs[patches.pair[0, used]]].T
@@ -143,3 +158,13 @@ class Support:
             return math.nan, ""
         nearest = below[patches.gap[0, below].argmin()]
         return float(patches.gap[0, nearest]), mechanism.bodies[other[nearest]].name
+
+
+def _reach(shape: Shape, direction: Floats) -> float:
+    """How far a shape extends along a unit vector."""
+    if shape.kind in ("cylinder", "capsule"):
+        across = math.hypot(*direction[:2]) if shape.kind == "cylinder" else 1.0
+        return across * shape.size[0] + abs(direction[2]) * shape.size[1] / 2
+    if shape.kind in ("sphere", "ellipsoid"):
+        return float(np.linalg.norm(direction * shape.size))
+    return float((shape.vertices @ direction).max(initial=-math.inf))

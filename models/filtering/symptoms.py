@@ -18,7 +18,7 @@ _LEAST_WINDOWS = 6
 _NORMAL_MEDIAN = 0.6745  # of the size of a standard normal
 _FEWEST = 5  # readings of a rest or a fall
 _SHORTEST = 0.13  # seconds of a rest
-_FALLS = (0.13, 0.16, 0.25)  # seconds
+_FALLS = (0.13, 0.16, 0.19, 0.3)  # seconds
 
 
 @attrs.frozen(eq=False)
@@ -121,7 +121,8 @@ def fall_direction(series: Series, noise: float, gravity: float) -> Floats | Non
         solver = np.linalg.pinv(design)
         acceleration, doubt = solver[2].dot(points), noise * np.linalg.norm(solver[2])
         size, misfit = np.linalg.norm(acceleration), _rms(points - design @ solver @ points)
-        if abs(size / gravity - 1) < 0.25 and doubt < 0.25 * gravity and misfit < best:
+        # Noise alone would have to reach five standard deviations.
+        if abs(size / gravity - 1) < 0.25 and doubt < 0.15 * gravity and misfit < best:
             best, found = misfit, acceleration / size
     return found
 

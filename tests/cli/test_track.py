@@ -105,6 +105,19 @@ def test_a_warning_takes_one_line_and_names_its_log(folder, command):
     assert message.startswith("contactfilter: warning: a.csv") and message.count("a.csv") == 1
 
 
+def test_a_doubt_about_the_clock_is_told_before_the_long_run_that_it_causes(folder, command, monkeypatch):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Tracker, "run", interrupt)
+    (folder / "a.csv").write_text(
+        "t,x,y,z,qw,qx,qy,qz\n" + "".join(f"{t},1,1,1,1,0,0,0\n" for t in (0, 8, 16))
+    )
+    status, (warning, _) = command("track scene.toml a.csv -o out.csv --report r.html")
+    assert status == 130 and "time_unit" in warning
+    assert not [name for name in os.listdir() if name.startswith((".", "out", "r."))]
+
+
 @pytest.mark.parametrize(
     "flags",
     [

@@ -14,6 +14,7 @@ from contactfilter.recordings import read_table
 from scene_files import CUBE_SCENE, joint, link, robot
 
 NOISE = 0.005 * np.sqrt(3)  # the length of a reading's error
+POSE_SENSOR = CUBE_SCENE[CUBE_SCENE.index("[[sensor]]") :]
 CAUSES = ("read as metres", " up, and", " rests ", "stated far too small", "in the air", "No common cause")
 
 
@@ -96,9 +97,51 @@ def test_a_floor_that_is_off_by_too_little_to_flag_is_still_named(tmp_path):
     assert number("# mm inside", only_cause(tracker, " rests ")) == pytest.approx(16, abs=6)
 
 
+@pytest.mark.parametrize(
+    ("shape", "reach"),
+    [
+        ('box size="0.1 0.1 0.1"', 0.05),
+        ('sphere radius="0.03"', 0.03),
+        ('cylinder radius="0.02" length="0.2"', 0.1),
+    ],
+)
+def test_a_forgotten_floor_gets_its_height(tmp_path, shape, reach):
+    model = robot(link("cube").replace('box size="0.1 0.1 0.1"', shape))
+    t, tracker = times(1), tracker_of(tmp_path, model, POSE_SENSOR)
+    tracker.track(log_of(t, resting(t) + np.array([0, 0, 0.7])))
+    assert number("ground = #", only_cause(tracker, " rests ")) == pytest.approx(0.75 - reach, abs=0.005)
+
+
+def test_a_model_without_a_collision_shape(tmp_path):
+    model = robot(link("cube").replace("collision", "visual"))
+    t, tracker = times(1), tracker_of(tmp_path, model, f"ground = 0.0\n{POSE_SENSOR}")
+    tracker.track(log_of(t, resting(t)))
+    assert "no collision shape" in tracker.summary()[0]
+
+
+def test_of_a_stack_above_the_floor_only_the_lower_body_is_named(tmp_path):
+    scene = f"ground = 0.0\n{POSE_SENSOR}{POSE_SENSOR.replace('cube', 'top')}"
+    t, tracker = times(1.2), tracker_of(tmp_path, robot(link("cube"), link("top")), scene)
+    log, top = (log_of(t, resting(t) + np.array([0, 0, z]), seed=seed) for seed, z in enumerate([0.2, 0.3]))
+    tracker.track(log | {name.replace("cube", "top"): column for name, column in top.items()})
+    summary = only_cause(tracker, " rests ")
+    assert (
+        number("cube rests # mm above", summary) == pytest.approx(200, abs=6) and "top rests" not in summary
+    )
+
+
+def test_a_body_that_is_squeezed_too_far_is_flagged(tmp_path):
+    model = robot(link("cube"), link("press", 0.5), joint("ram", "prismatic", "world", "press", 0.3))
+    t, tracker = times(1), tracker_of(tmp_path, model, f'ground = 0.0\ndriven = ["ram"]\n{POSE_SENSOR}')
+    ram = np.maximum(0.4 - 0.1 * t, 0.33)  # touches at 0.35
+    estimate = tracker.track(log_of(t, resting(t)) | {"ram.q": ram})
+    assert not estimate["mismatch"][t < 0.5].any() and estimate["mismatch"][t > 0.8].all()
+    assert "free of overlap" in tracker.summary()[-1]
+
+
 def test_a_modelled_table_is_named_and_the_marker_is_allowed_for(tmp_path):
     model = robot(link("cube"), link("table", 1.0), joint("mount", "fixed", "world", "table"))
-    sensor = CUBE_SCENE[CUBE_SCENE.index("[[sensor]]") :] + "marker = {position = [0, 0, 0.1]}"
+    sensor = POSE_SENSOR + "marker = {position = [0, 0, 0.1]}"
     t, tracker = times(1.5), tracker_of(tmp_path, model, f"ground = -1.0\n{sensor}")
     tracker.track(log_of(t, resting(t) + np.array([0, 0, 0.5 + 0.1 + 0.08])))
     assert number("# mm above table", only_cause(tracker, " rests ")) == pytest.approx(80, abs=5)

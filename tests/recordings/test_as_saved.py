@@ -150,13 +150,15 @@ def test_a_driven_body_may_be_at_the_origin(logs):
     [("0,1,,3,1,0,0,0", "qw qx qy qz"), ("0,1,2,3,1,0,0,", "x y z"), ("0,1,,3,1,0,,0\n1,1,2,3,1,0,0,0", "")],
 )
 def test_a_position_or_rotation_with_a_cell_missing_is_left_out(logs, row, kept):
-    rows, warning = logs.warned(f"{HEADER}\n{row}\n")
+    rows, warning = logs.warned(f"{HEADER}\n{row}\n1,1,2,3,1,0,0,0\n")
     assert list(rows[0][1]) == [f"cube.{field}" for field in kept.split()]
     assert "line 2: cube lacks some of its cells" in warning
 
 
 def test_a_position_without_a_rotation_is_a_reading(logs):
-    assert logs.values(f"{HEADER}\n0,1,2,3,,,,\n0.1,1,2,3,0,0,0,0\n") == [[0, 1, 2, 3], [0.1, 1, 2, 3]]
+    log = f"{HEADER}\n0,1,2,3,,,,\n0.1,1,2,3,0,0,0,0\n"
+    assert logs.values(f"{log}0.2,1,2,3,1,0,0,0\n")[:2] == [[0, 1, 2, 3], [0.1, 1, 2, 3]]
+    assert "no row has a rotation for cube" in logs.warned(log)[1]
 
 
 @pytest.mark.parametrize("cell", ["inf", "-Infinity", "3.4028235e38"])
