@@ -55,7 +55,7 @@ def _velocity_map(stepper: Stepper, step: SolvedStep, solve: Solve, model: Linea
     """A solve's velocity: n slopes by ξ, and then a constant. Its inequalities are added to `model`."""
     problem, solution = solve.problem, solve.solution
     (N, K, _, nv), n = problem.jacobian.shape, step.deviation.shape[1]
-    width = n + 1 + nv
+    width = n + 1 + 2 * nv
     velocity = np.empty((N, nv, width))
     map_velocities(
         solve.rows.sites.records,

@@ -16,6 +16,7 @@ def add_lever_terms(
     b_moves: int,
     v: Floats,
     E: Floats,
+    first_column: int,
     stiffness: Floats,
 ) -> None:
     """The contact moves on both bodies. Add to `E` what that does to its velocity, and to `stiffness` its torque."""
@@ -54,6 +55,6 @@ def add_lever_terms(
                 )
         for i in range(len(stiffness)):
             stiffness[j, i] += dot(column(J[site.a], i)[0], torque_a)
-        E[0, j] += dot(normal, change)
-        E[1, j] += dot(along, change)
-        E[2, j] += dot(across, change)
+        E[0, first_column + j] += dot(normal, change)
+        E[1, first_column + j] += dot(along, change)
+        E[2, first_column + j] += dot(across, change)

@@ -19,7 +19,7 @@ OPEN, STICKING, SLIDING = 0, 1, 2
 BILATERAL = -1.0  # in place of a friction coefficient: one row that pushes and pulls
 
 # Slower than this, in m/s, a gap is not opening and a contact is not slipping.
-STILL = 1e-3
+STILL = 1e-4
 # Contacts that still disagree by this many m/s after all sweeps contradict each other.
 _CONTRADICTION = 0.02
 

@@ -7,7 +7,11 @@ contacts are redundant. Eliminating the impulses leaves one system of the size o
     (I + M⁻¹ Hᵀ C⁻¹ G) ∂v/∂ξ = ∂(free velocity)/∂ξ − M⁻¹ Hᵀ C⁻¹ E.
 
 Its solution holds the paper's A (the δv columns), and B u (the δq columns and the constant). Each equation,
-in E and in X, is one row that sums to zero: n slopes by ξ, a constant, and the slopes by the change of v.
+in E and in X, is one row that sums to zero: n slopes by ξ, a constant, the slopes by δq through the levers,
+and those by the change of v.
+
+The levers stand apart because a step is solved with those of the undeviated pose. The region has to be that
+of the very solve that drew the modes. With any other, the regions overlap and truncation biases the mean.
 """
 
 import math
@@ -38,7 +42,7 @@ def _start(gradient: Floats, lead: float, deviation: Floats, X: Floats) -> None:
         add_scaled(X[i], -lead, gradient[i])
         X[i, nv + i] -= 1.0
         X[i, n] = -inner_product(deviation, X[i])
-        X[i, n + 1 + i] = 1.0
+        X[i, X.shape[1] - nv + i] = 1.0
 
 
 @inner
@@ -63,9 +67,9 @@ def _close(
 ) -> None:
     """Complete the three equations of a closed contact whose inverse mass is `own`."""
     nv, x, y = J.shape[1], facts[_HEADING_X], facts[_HEADING_Y]
-    n = E.shape[1] - nv - 1
+    first, n = E.shape[1] - nv, E.shape[1] - 2 * nv - 1
     for j in range(nv):
-        E[1, n + 1 + j], E[2, n + 1 + j] = x * J[1, j] + y * J[2, j], x * J[2, j] - y * J[1, j]
+        E[1, first + j], E[2, first + j] = x * J[1, j] + y * J[2, j], x * J[2, j] - y * J[1, j]
     compliance = COMPLIANCE * own
     facts[0], facts[1], facts[2] = 1.0 / (compliance + softness * own), 0.0, 0.0
     E[0, n] += p[0] / facts[0]
@@ -120,10 +124,10 @@ def _is_jammed(X: Floats) -> bool:
 
 @inner
 def _substitute(X: Floats, E: Floats) -> None:
-    """Make an equation a function of ξ alone."""
+    """Make an equation a function of ξ alone, without the levers."""
     first = len(E) - len(X)
     for j in range(len(X)):
-        add_scaled(E, -E[first + j], X[j][:first])
+        add_scaled(E, -E[first + j], X[j][: first - len(X)])
 
 
 @inner
@@ -176,8 +180,8 @@ def _add_inequalities(
                 count = _require(E[k, 1], 1.0, 0.0, deviation, rows, bounds, count)
             else:
                 # The points of a patch trade friction freely, so only their sum has a bound.
-                add_scaled(cone, -mu * facts[k, 0], E[k, 0])
-                add_scaled(cone, -facts[k, 1], E[k, 1])
+                add_scaled(cone, -mu * facts[k, 0], E[k, 0][: n + 1])
+                add_scaled(cone, -facts[k, 1], E[k, 1][: n + 1])
                 cone[n] += mu * p[k, 0] + facts[k, _HEADING_X] * p[k, 1] + facts[k, _HEADING_Y] * p[k, 2]
         if cone[n] != 0.0 and (k + 1 == len(records) or records[k + 1].pair != records[k].pair):
             count = _require(cone, 1.0, 0.0, deviation, rows, bounds, count)
@@ -214,9 +218,9 @@ def map_velocities(
     facts: Floats,
     scratch: Floats,
 ) -> None:
-    """Fill the first n + 1 columns of `maps`, (N, nv, n + 1 + nv), and append to the rows of the region."""
+    """Fill the first n + 1 columns of `maps`, (N, nv, n + 1 + 2 nv), and append to the rows of the region."""
     nv, n = velocity.shape[1], deviation.shape[1]
-    whole, cone = scratch[nv][: v.shape[1]], scratch[nv + 1][: n + 1 + nv]
+    whole, cone = scratch[nv][: v.shape[1]], scratch[nv + 1][: n + 1]
     stiffness = scratch[:nv]
     for p in range(len(count)):
         X, closed = maps[p], False
@@ -230,13 +234,13 @@ def map_velocities(
                 clear(E[k, d])
             add_scaled(E[k, 0], 1.0, offset_gradient[p, k])
             E[k, 0, n] = u[p, k, 0] - inner_product(deviation[p], E[k, 0])
-            add_scaled(E[k, 0][n + 1 :], 1.0, J[p, k, 0])
+            add_scaled(E[k, 0][n + 1 + nv :], 1.0, J[p, k, 0])
             if mode[p, k] != OPEN:
                 closed, heading = True, _heading(mode[p, k], u[p, k], impulse[p, k])
                 facts[k, _HEADING_X], facts[k, _HEADING_Y] = heading
                 if site.pair >= 0:
                     add_lever_terms(
-                        site, heading, impulse[p, k], body_jacobian[p], moving[site.b], whole, E[k], stiffness
+                        site, heading, impulse[p, k], body_jacobian[p], moving[site.b], whole, E[k], n + 1, stiffness
                     )
                 own = inner_product(J[p, k, 0], response[p, k, 0])
                 _close(
@@ -256,7 +260,7 @@ def map_velocities(
                 break
             for i in range(nv):
                 for j in range(nv):
-                    X[i, j] -= inner_product(inverse_mass[p, i], stiffness[j])
+                    X[i, n + 1 + j] -= inner_product(inverse_mass[p, i], stiffness[j])
             for k in range(count[p]):
                 if mode[p, k] != OPEN:
                     mu = drag * friction[p, k] if mode[p, k] == SLIDING else 0.0
@@ -270,5 +274,5 @@ def map_velocities(
         )  # fmt: skip
         for i in range(nv):
             for j in range(n + 1):
-                X[i, j] = -X[i, j]
+                X[i, j] = -X[i, j] - (X[i, n + 1 + j] if j < nv else 0.0)
             X[i, n] += velocity[p, i]

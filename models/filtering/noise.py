@@ -22,7 +22,7 @@ ALWAYS = (0.0005, 0.05)
 MOVING = (0.006, 0.3)
 
 # Each tree of each particle is in a regime: its prior, a factor on the noise, and a spread of log friction.
-REGIMES = ((0.45, 0.2, 0.0), (0.4, 1.0, 0.1), (0.15, 2.5, 1.0))
+REGIMES = ((0.45, 0.3, 0.0), (0.45, 1.0, 0.1), (0.1, 2.5, 1.0))
 # In spreads. Surfaces that dig in or catch grip far more than they should; few grip far less.
 _LEAST_GRIP, _MOST_GRIP = -1.0, 1.5
 # How often a regime is drawn anew: per second, and per metre travelled.
