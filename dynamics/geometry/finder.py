@@ -26,7 +26,8 @@ _NOT_SUPPLIED = np.empty((0, 0)), np.empty((0, 0, 3)), np.empty((0, 0, 3))
 class Separations:
     """A backend's signed distances. Where one is +inf the pair is far; any NaN leaves the pair to the finder.
 
-    Pairs with a half-space have a closed form, and their entries are not read.
+    So does a distance that is not the gap along its own normal. Pairs with a half-space have a closed
+    form, and their entries are not read.
     """
 
     distance: Floats  # (N, pairs)

@@ -3,16 +3,27 @@
 import math
 
 from ..arrays import Floats, Ints
-from ..jit import kernel
+from ..jit import inner, kernel
 from .bounds import FACE_PREFERENCE, axis_bound
 from .candidates import Output, append, propose, thin
 from .clipping import grow
-from .distance import closed_form, epa, gjk, precision
+from .distance import Separation, closed_form, epa, gjk, precision, probe
 from .solids import BOX, ELLIPSOID, Solid, Solids, origin, place
 from .vectors import dot, load, moved, unit
 
 # Relative to the smaller solid: the error allowed for in a backend's distances, which are iterated less far.
 _SUPPLIED_PREFERENCE = 1e-4
+
+
+@inner
+def _is_sound(a: Solid, b: Solid, mesh: Floats, supplied: Separation, points: Floats) -> bool:
+    """Whether the gap along a backend's normal is its distance. Drake's search can stop millimetres short."""
+    distance, normal, point = supplied
+    # Not math.isfinite: numba tests x − x, which reassociation folds to zero.
+    if not (abs(distance + dot(point, normal)) < math.inf and dot(normal, normal) > 0.0):
+        return False
+    gap = probe(a, b, mesh, unit(normal), points, 0) - a.margin - b.margin
+    return abs(gap - distance) <= _SUPPLIED_PREFERENCE * min(a.radius, b.radius)
 
 
 @kernel
@@ -49,10 +60,9 @@ def find_between_solids(
                     load(points[i], pair, 0),
                 )
             preference = _SUPPLIED_PREFERENCE
-            if distance >= reach[i]:
+            if distance == math.inf:
                 continue
-            # Not math.isfinite: numba tests x − x, which reassociation folds to zero.
-            if abs(distance + dot(point, normal)) < math.inf and dot(normal, normal) > 0.0:
+            if _is_sound(a, b, mesh, (distance, normal, point), scratch[0]):
                 normal = unit(normal)
             else:
                 preference = FACE_PREFERENCE

@@ -108,6 +108,15 @@ def test_a_patch_grows_around_a_supplied_separation(normal):
     check_level(patch(Posed(CUBE, pose([0, 0, 0.05])), TABLE, 0.01, supplied), SQUARE, 0.0)
 
 
+@pytest.mark.parametrize(("error", "expected"), [(1e-6, 0.002001), (0.005, 0.002), (0.02, 0.002)])
+def test_a_supplied_distance_is_used_unless_its_normal_belies_it(error, expected):
+    supplied = Separations(
+        np.array([[0.002 + error]]), np.array([[[0, 0, 1.0]]]), np.array([[[0, 0, 0.001]]])
+    )
+    found = patch(Posed(Shape.sphere(0.05), pose([0, 0, 0.052])), TABLE, 0.01, supplied)
+    np.testing.assert_allclose(found.gap, [expected], atol=1e-9)
+
+
 def finder_of(*shapes):
     colliders = [Collider(f"c{body}", body, np.eye(4), shape) for body, shape in enumerate(shapes)]
     return ContactFinder(colliders, [(body, len(shapes) - 1) for body in range(len(shapes) - 1)])
