@@ -166,7 +166,7 @@ class TextTable:
             self._notes.warn(
                 "timeless", "rows without a time are left out, first this one.", block.places[row]
             )
-        kept = np.flatnonzero(~timeless)
+        kept = np.flatnonzero(~timeless).tolist()
         times, places = [block.times[i] for i in kept], [block.places[i] for i in kept]
         return Block(times, places, block.values[kept], block.progress)
 

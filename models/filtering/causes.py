@@ -98,8 +98,9 @@ def carried(support: Support, episodes: Sequence[Episode]) -> str | None:
             spells.append(aloft)
     if not spells:
         return None
+    when = "Between" if len(spells) == 1 else "At times between"
     return (
-        f"Between {spells[0][0]:.2f} and {spells[-1][-1]:.2f} s, {support.root.name} stays in the air, so "
+        f"{when} {spells[0][0]:.2f} and {spells[-1][-1]:.2f} s, {support.root.name} stays in the air, so "
         "something that the scene lacks carries it, such as a hand. That needs no fix; for better estimates "
         "there, add the carrier as a driven body."
     )
