@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 
 from ..dynamics import BACKEND_NAMES, BackendFactory
+from ..dynamics.mechanism import Mechanism
 from ..estimation import (
     CompiledKalman,
     FilterpyKalman,
@@ -16,7 +17,8 @@ from ..estimation import (
     TruncationProjector,
 )
 
-DEFAULT_PARTICLES = 32
+# The defaults. Smoothing picks among the particles of the past, so it needs more of them.
+_FOR_ONE_BODY, _FOR_SEVERAL, _FOR_SMOOTHING = 32, 48, 128
 MAX_PARTICLES = 100_000
 
 
@@ -50,7 +52,7 @@ class Options:
     """The keywords of `Tracker` that shape its estimates."""
 
     method: str
-    particles: int = attrs.field(converter=attrs.converters.default_if_none(DEFAULT_PARTICLES))
+    particles: int | None
     seed: int
     backend: str | BackendFactory
     kalman: str | Kalman
@@ -61,13 +63,20 @@ class Options:
             _choice(self.backend, "backend", BACKEND_NAMES)
         if not hasattr(self.kalman, "correct"):
             _choice(self.kalman, "Kalman component", _KALMANS)
-        if not isinstance(self.particles, Integral) or not 1 <= self.particles <= MAX_PARTICLES:
+        count = _FOR_ONE_BODY if self.particles is None else self.particles
+        if not isinstance(count, Integral) or not 1 <= count <= MAX_PARTICLES:
             raise ValueError(
                 f"particles is {self.particles!r}. Give a whole number from 1 to {MAX_PARTICLES:,}; "
-                f"{DEFAULT_PARTICLES} are enough for most scenes."
+                f"{_FOR_SEVERAL} are enough for most scenes."
             )
         if not isinstance(self.seed, Integral) or self.seed < 0:
             raise ValueError(f"seed is {self.seed!r}. Give a whole number of 0 or more.")
+
+    def particle_count(self, mechanism: Mechanism, smooth: bool) -> int:
+        if self.particles is not None:
+            return int(self.particles)
+        several = sum(body.tree >= 0 and body.radius > 0 for body in mechanism.bodies) > 1
+        return _FOR_SMOOTHING if smooth else _FOR_SEVERAL if several else _FOR_ONE_BODY
 
     @property
     def kalman_component(self) -> Kalman:

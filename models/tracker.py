@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
+import attrs
 import numpy as np
 
 from ..dynamics import BackendFactory
@@ -167,7 +168,8 @@ class Tracker:
     def _filtered(
         self, events: Iterable[tuple[Event, Any]], traced: bool
     ) -> Iterator[tuple[Event, State, Any]]:
-        state = self._engine.start
+        particles = self._engine.options.particle_count(self.scene.mechanism, smooth=traced)
+        state = attrs.evolve(self._engine.start, particles=particles)
         recent: deque[Event] = deque()
         states = deque([state])
         for event, upcoming in events:

@@ -18,8 +18,9 @@ from .driven import DrivenPath, Upcoming
 from .events import Event
 from .grouping import Grouping
 from .health import Health, Tally
-from .island import Island, IslandFilter, Outcome, Stride, Verdict
+from .island import Island, IslandFilter, Outcome, Stride
 from .launch import Launcher
+from .measurement import Verdict
 from .state import State
 
 # In seconds. A row that is a little late for a whole number of steps does not cost another.
@@ -46,11 +47,12 @@ class Engine:
         # Backends and the generator have scratch state, and copies of a tracker share them.
         self.lock = threading.RLock()
         self._grouping = Grouping(mechanism, self.filters)
-        self._launcher = Launcher(scene, self.filters, options.particles)
+        self._launcher = Launcher(scene, self.filters)
         self._rng = np.random.default_rng(options.seed)
         self._load_places = _load_places(scene)
         self._loads_of: tuple[Floats | None, Floats, Floats] = (None, np.empty(0), np.empty(0))
         self.start = State(
+            particles=options.particle_count(mechanism, smooth=False),
             t=-math.inf,
             simulated=-math.inf,
             islands=(),
@@ -104,7 +106,7 @@ class Engine:
             if trace is not None:
                 trace.append((stride, outcomes))
         if waiting:
-            waiting, islands = self._launcher.launch(waiting, islands, stride, rng)
+            waiting, islands = self._launcher.launch(waiting, islands, stride, state.particles, rng)
         pending, shown = state.pending, state.verdicts[:0]
         if event.readings:
             verdicts = [verdict for outcome in outcomes for verdict in outcome.verdicts]
@@ -115,6 +117,7 @@ class Engine:
             health = _after_row(health, event.t, islands)
         current = stride.drive is not None or not state.islands
         return State(
+            state.particles,
             event.t,
             event.t if current else state.simulated,
             islands,

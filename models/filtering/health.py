@@ -6,7 +6,7 @@ import attrs
 
 from ...dynamics.arrays import Floats
 from .events import Event
-from .island import Verdict
+from .measurement import Verdict
 
 MOST_EPISODES = 20
 # To find a cause, a sensor's readings are kept: a run from the start of the log and from that of each of the

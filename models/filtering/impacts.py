@@ -13,7 +13,7 @@ from .layout import IMPULSE, LEVEL, PRESSED, SLIP, TOUCH, Layout
 # The relative error of an impact's impulse along the normal and along each tangent, at a noise level of one.
 IMPULSE_ERROR = (0.22, 0.08)
 # Real impacts do not land just where the model's do. This is the error of every velocity, per m/s of approach.
-SCATTER = 0.04
+SCATTER = 0.1
 # Contacts that close slower than this, in m/s, mostly just carry weight.
 _GENTLE = 0.1
 

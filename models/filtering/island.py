@@ -1,7 +1,7 @@
 """The filter of one island: a set of trees that are near enough to touch."""
 
+import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import attrs
 import numpy as np
@@ -18,25 +18,14 @@ from .feasibility import Feasibility
 from .follower import Follower, Following, follower_of, judged
 from .impacts import Impacts
 from .layout import Layout
-from .measurement import Measurement, Readings
+from .measurement import Measurement, Readings, Verdict
 from .noise import ProcessNoise
-from .recovery import Recovery, is_surprising
+from .recovery import Recovery, is_called_for
 from .saturation import Saturation
 
 # The drawn states differ by far more than a looser solve does.
 _TOLERANCE = 1e-4  # m/s
 _SWEEPS = 30
-VAGUE = (1.0, 0.03, 1.5, 0.2)
-
-
-@attrs.frozen(eq=False)
-class Verdict:
-    """What the filter made of one block of a reading."""
-
-    sensor: int
-    rejected: bool
-    surprise: float  # the normalised innovation squared, averaged over the particles
-    size: int  # what that should be on average
 
 
 @attrs.frozen(eq=False)
@@ -95,7 +84,9 @@ class IslandFilter:
         default = np.concatenate([mechanism.default_q[: layout.nq], np.zeros(layout.nv + layout.nc)])
         # A model's default pose is often singular, as for a straight arm.
         bent = np.zeros((1, layout.dimension))
-        bent[0, : layout.nv] = [0.3 * (body.joint.kind == "revolute") for body in _owners(layout)]
+        for body in mechanism.bodies:
+            if body.joint.kind == "revolute" and not body.joint.driven:
+                bent[0, body.joint.v] = 0.3
         self.observed = self.literal.observed(layout.manifold.plus(default[None], bent)[0], driven)
         self.following = Following(layout, self.measurement, options.kalman_component, self.observed)
         self._noise = ProcessNoise(scene, layout)
@@ -128,25 +119,16 @@ class IslandFilter:
         return RBPF(model, rbpf.manifold, rbpf.kalman, rbpf.before, rbpf.after, rbpf.resampler)
 
     def populate(
-        self,
-        point: Floats,
-        covariance: Floats,
-        count: int,
-        stride: Stride,
-        rng: np.random.Generator,
-        vague: Any = False,
+        self, point: Floats, covariances: Floats, stride: Stride, rng: np.random.Generator
     ) -> Island:
-        """The island of one tree, with `count` particles of this Gaussian."""
-        layout = self.layout
-        modes = np.zeros((count, len(layout.mode_ids)))
+        """The island of one tree, with a particle at `point` for each covariance."""
+        layout, covariances = self.layout, covariances.copy()
+        modes = np.zeros((len(covariances), len(layout.mode_ids)))
         self._noise.draw_regimes(modes, rng)
-        covariance = covariance.copy()
-        covariance[-layout.nc :, -layout.nc :] = self._noise.clearance_variance * np.eye(layout.nc)
-        belief = Belief.from_gaussian(point, covariance, modes)
-        scales = np.where(vague, np.resize(VAGUE, count)[:, None], 1.0)
-        belief = attrs.evolve(belief, covariance=belief.covariance * scales[:, None] * scales[:, :, None])
+        covariances[:, -layout.nc :, -layout.nc :] = self._noise.clearance_variance * np.eye(layout.nc)
+        belief = attrs.evolve(Belief.from_gaussian(point, covariances[0], modes), covariance=covariances)
         belief, feasible = self.rbpf(stride.driven).project(belief)
-        return Island(layout.trees, belief, follower_of(point, covariance, stride.t), feasible)
+        return Island(layout.trees, belief, follower_of(point, covariances.mean(axis=0), stride.t), feasible)
 
     def advance(self, island: Island, stride: Stride, rng: np.random.Generator) -> Outcome:
         """One step of the RBPF, checked against the follower if there are readings."""
@@ -156,7 +138,7 @@ class IslandFilter:
         step = rbpf.step(island.belief, control, readings or None, rng)
         steps: tuple[Step, ...] = (step,)
         verdicts, lost = (self._verdicts(step, readings) if readings else ()), False
-        if readings and len(step.belief) >= 4 and any([is_surprising(v.surprise, v.size) for v in verdicts]):
+        if readings and is_called_for(verdicts, len(step.belief)):
             steps = self._with_accidents(rbpf, step, readings, rng)
             step = steps[-1]
             verdicts = self._verdicts(step, readings)
@@ -215,13 +197,5 @@ class IslandFilter:
             weights.dot(step.correction.surprise),
         )
         blocks = plan.blocks.tolist()
-        sizes = [end - start for start, end in zip(blocks, blocks[1:], strict=False)]
+        sizes = [end - start for start, end in itertools.pairwise(blocks)]
         return list(map(Verdict, plan.sensors, rejected.tolist(), surprise.tolist(), sizes))
-
-
-def _owners(layout: Layout) -> list:
-    """The body whose joint has each estimated velocity."""
-    found = {
-        v: body for body in layout.mechanism.bodies for v in range(body.joint.v.start, body.joint.v.stop)
-    }
-    return [found[v] for v in range(layout.nv)]

@@ -19,10 +19,10 @@ _PATIENCE = 0.5
 
 
 class Launcher:
-    """Turns waiting trees into islands of `particles` particles."""
+    """Turns waiting trees into islands."""
 
-    def __init__(self, scene: Scene, filters: Filters, particles: int) -> None:
-        self._scene, self._filters, self._particles = scene, filters, particles
+    def __init__(self, scene: Scene, filters: Filters) -> None:
+        self._scene, self._filters = scene, filters
         self._starts, self._level = [], []
         for tree in range(scene.mechanism.tree_count):
             part = filters((tree,))
@@ -42,7 +42,12 @@ class Launcher:
         )
 
     def launch(
-        self, waiting: Sequence[Waiting], islands: Sequence[Island], stride: Stride, rng: np.random.Generator
+        self,
+        waiting: Sequence[Waiting],
+        islands: Sequence[Island],
+        stride: Stride,
+        particles: int,
+        rng: np.random.Generator,
     ) -> tuple[tuple[Waiting, ...], tuple[Island, ...]]:
         """The trees that still wait after this stride's readings, and all islands."""
         left, islands = [], list(islands)
@@ -66,7 +71,7 @@ class Launcher:
             point, covariance, complete = start.fit(readings, stride.driven)
             if complete or overdue:
                 self._lay_down(entry.tree, point, islands, stride.driven)
-                islands.append(part.populate(point, covariance, self._particles, stride, rng, start.vague))
+                islands.append(part.populate(point, start.varied(covariance, particles), stride, rng))
             else:
                 left.append(Waiting(entry.tree, self._belief(entry.tree, point, covariance), readings, since))
         return tuple(left), tuple(sorted(islands, key=lambda island: island.trees))

@@ -35,6 +35,16 @@ class Plan:
     sensors: tuple[int, ...]  # of each block
 
 
+@attrs.frozen(eq=False)
+class Verdict:
+    """What the filter made of one block of a reading."""
+
+    sensor: int
+    rejected: bool
+    surprise: float  # the normalised innovation squared, averaged over the particles
+    size: int  # what that should be on average
+
+
 def tree_of(sensor: Sensor, scene: Scene) -> int | None:
     """The tree whose coordinates a sensor reads. A touch sensor reads none."""
     bodies = scene.mechanism.bodies

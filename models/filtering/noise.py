@@ -17,7 +17,8 @@ from ...estimation import Belief
 from ..scene import Scene
 from .layout import GRIP, LEVEL, PRESSED, Layout
 
-# Of the pose in m/√s, and of the velocity in m/s/√s. The second pair is per m/s of speed in contact, up to 1.
+# Of the pose in m/√s, and of the velocity in m/s/√s. The second pair is added in contact at 1 m/s or more.
+# At lower speeds the pose's term goes with the root of the speed, and the velocity's with the speed.
 ALWAYS = (0.0005, 0.05)
 MOVING = (0.006, 0.3)
 
@@ -26,7 +27,7 @@ REGIMES = ((0.45, 0.3, 0.0), (0.45, 1.0, 0.1), (0.1, 2.5, 1.0))
 # In spreads. Surfaces that dig in or catch grip far more than they should; few grip far less.
 _LEAST_GRIP, _MOST_GRIP = -1.0, 1.5
 # How often a regime is drawn anew: per second, and per metre travelled.
-SWITCHING = (0.1, 4.0)
+SWITCHING = (0.1, 10.0)
 
 # The clearances' deviation as a share of the contact tolerance, and how often they are forgotten: per second,
 # and per size of the tree travelled.
@@ -179,13 +180,13 @@ def _draw(
             retention[p, t] = math.exp(-h * (tree.forgetting[0] + tree.forgetting[1] * speed / tree.extent))
             for i in range(CLEARANCES):
                 drift[p, 2 * nv + CLEARANCES * t + i] = tree.clearance * (1.0 - retention[p, t] ** 2)
-            rate, moving = h * mode[LEVEL] ** 2, mode[PRESSED] * min(speed, 1.0) ** 2
+            rate, moving = h * mode[LEVEL] ** 2, mode[PRESSED] * min(speed, 1.0)
             for j in range(nv):
                 term = terms[j]
                 if term.tree == t:
                     drift[p, j] = rate * (term.always[0] + moving * term.moving[0])
                     disturbance[p, nv + j] = (
-                        rate * (term.always[1] + moving * term.moving[1]) + h * term.stated
+                        rate * (term.always[1] + moving * moving * term.moving[1]) + h * term.stated
                     )
         # Neighbours get opposite draws. After resampling they are copies, and then cover both sides.
         _sample(P[p], disturbance[p], normal[p // 2], 1.0 - 2.0 * (p % 2), factor, deviation[p])

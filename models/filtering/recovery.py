@@ -4,6 +4,8 @@ Real objects are knocked, catch on edges and are picked up. Each such accident i
 allow for one would have no weight after an ordinary reading. They are made only when a reading is surprising.
 """
 
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 
@@ -12,18 +14,21 @@ from ...estimation import Belief
 from ...estimation.kalman import widened
 from ...estimation.resampling import normalised, systematic
 from .layout import Layout
+from .measurement import Verdict
 from .saturation import ceiling
 
 # Each accident's prior, its factor on the deviations, and the share of a full jolt that it adds to them.
 ACCIDENTS = ((1e-2, 3.0, 0.02), (1e-4, 3.0, 1.0))
 # A full jolt moves a tree by its size, turns it by a radian, and changes its speed by this many m/s.
 _JOLT_VELOCITY = 0.3
-SHARE = 0.25  # of the particles
+_SHARE = 0.25  # of the particles
 
 
-def is_surprising(surprise: float, size: int) -> bool:
-    """Whether a normalised innovation squared of `size` axes is in about the last percent of its distribution."""
-    return surprise > size + 4.0 * (2 * size) ** 0.5
+def is_called_for(verdicts: Sequence[Verdict], particles: int) -> bool:
+    """Whether part of a reading is in about the last percent of its distribution, and particles can be spared."""
+    return _SHARE * particles >= 1 and any(
+        [v.surprise > v.size + 4.0 * (2 * v.size) ** 0.5 for v in verdicts]
+    )
 
 
 class Recovery:
@@ -37,7 +42,7 @@ class Recovery:
 
     def with_accidents(self, belief: Belief, rng: np.random.Generator) -> tuple[Belief, Ints, Floats]:
         """Widened copies in place of the lightest particles, each one's parent, and the variances added."""
-        kinds = np.arange(int(SHARE * len(belief))) % len(ACCIDENTS)
+        kinds = np.arange(int(_SHARE * len(belief))) % len(ACCIDENTS)
         prior, factor, share = np.transpose(ACCIDENTS)[:, kinds]
         places, parents = belief.log_weights.argsort()[: len(kinds)], np.arange(len(belief))
         parents[places] = rng.permutation(systematic(belief.weights, len(kinds), rng))

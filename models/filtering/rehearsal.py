@@ -54,7 +54,7 @@ def rehearse(table: Table) -> None:
     # A user's own backend may know only the real shapes.
     options = attrs.evolve(
         options,
-        particles=min(options.particles, _PARTICLES),
+        particles=min(options.particles or _PARTICLES, _PARTICLES),
         backend="auto" if callable(options.backend) else options.backend,
     )
     stand_in = Scene(stage, [*sensors, switch], tolerance=_BEAD / 10)

@@ -19,7 +19,7 @@ from .table import Part, Table
 LAG = 3.0
 _LAG_BYTES = 150e6
 _BYTES_PER_ENTRY = 100  # of a particle's covariance, for all that is kept of a step
-HISTORIES = 16
+HISTORIES = 48
 CANDIDATES = 2
 
 Moment = tuple[Event, State, Trace]

@@ -12,6 +12,9 @@ from .measurement import Measurement, Readings
 # Standard deviations of what sensors will soon tell: 1 m/s, and a spin that moves the body's faces at 0.25 m/s.
 _VELOCITY = 1.0
 _SPIN = 0.25
+_LEAST_SPIN = 2.0  # rad/s, for long links
+# Particles scale those by these, as a body may as well be at rest or be thrown hard: (linear, angular).
+_VARIETY = ((1.0, 0.7), (1.0, 0.5), (1.0, 1.0), (0.05, 0.05), (1.0, 0.5), (1.0, 0.7), (1.7, 1.7), (0.7, 0.5))
 _UNREAD = 10.0  # metres or radians
 # Of what the scene states without a deviation: metres, and metres a second.
 _STATED_POSE = 0.001
@@ -25,7 +28,7 @@ _LARGEST_TURN = 1.0
 
 def velocity_stds(layout: Layout) -> Floats:
     """How fast a body may be when it is first seen."""
-    return np.where(layout.turning, np.maximum(_SPIN / layout.sizes, 2.0), _VELOCITY)
+    return np.where(layout.turning, np.maximum(_SPIN / layout.sizes, _LEAST_SPIN), _VELOCITY)
 
 
 class Start:
@@ -56,8 +59,8 @@ class Start:
         stds = [*np.where(self._unread, _UNREAD, pose), *velocity]
         stds = [given.get(f"{name}_std", std) for name, std in zip(tangents + velocities, stds, strict=True)]
         self._variances = np.concatenate([np.square(stds), np.zeros(layout.nc)])
-        self.vague = np.zeros(layout.dimension, dtype=bool)
-        self.vague[nv : 2 * nv] = moving & [f"{name}_std" not in given for name in velocities]
+        self._vague = np.zeros(layout.dimension, dtype=bool)
+        self._vague[nv : 2 * nv] = moving & [f"{name}_std" not in given for name in velocities]
         self._anchored = np.concatenate([~self._unread, np.ones(nv + layout.nc, dtype=bool)])
 
     def fit(self, readings: Readings, driven: Floats) -> tuple[Floats, Floats, bool]:
@@ -77,6 +80,12 @@ class Start:
                 break
         left = covariance[0].diagonal()[: layout.nv][self._unread]
         return point[0], covariance[0], bool(np.all(left < 0.1 * _UNREAD**2))
+
+    def varied(self, covariance: Floats, count: int) -> Floats:
+        """A covariance for each of `count` particles, which differ in how fast they take the tree to be."""
+        kinds = np.resize(self._layout.turning.astype(int), len(covariance))
+        scales = np.where(self._vague, np.resize(_VARIETY, (count, 2))[:, kinds], 1.0)
+        return covariance * scales[:, None] * scales[:, :, None]
 
 
 def _quaternion_of(name: str) -> str:

@@ -8,8 +8,8 @@ import attrs
 from ...dynamics.arrays import Floats
 from ...estimation import Belief
 from .health import Health
-from .island import Island, Verdict
-from .measurement import Readings
+from .island import Island
+from .measurement import Readings, Verdict
 
 
 @attrs.frozen(eq=False)
@@ -24,6 +24,7 @@ class Waiting:
 
 @attrs.frozen(eq=False)
 class State:
+    particles: int  # of each island
     t: float  # -inf before the first event
     simulated: float  # when the islands are; a moment behind `t` if the last step was too short to take
     islands: tuple[Island, ...]
