@@ -6,11 +6,16 @@ import warnings
 from collections.abc import Sequence
 from types import ModuleType
 
-from . import console, process, track
+from . import console, demo, evaluate, fit, process, reproduce, simulate, track
 
 # Each module has a docstring, `add_arguments(parser)` and `run(args) -> int`. Slow imports go inside `run`.
 COMMANDS: dict[str, ModuleType] = {
+    "demo": demo,
     "track": track,
+    "simulate": simulate,
+    "evaluate": evaluate,
+    "reproduce": reproduce,
+    "fit": fit,
 }
 
 

@@ -14,6 +14,8 @@ from .rows import column, inner_product, triple
 _NUDGE = 1e-6
 # Gyroscopic and Coriolis forces are explicit, and would blow up if a joint turned by more radians in a step.
 _LARGEST_TURN = 0.5
+# Below this, one state's gradient takes all states to the middle of the step, which saves asking again.
+_SLOW_TURN = 0.15
 
 
 @attrs.frozen(eq=False)
@@ -61,34 +63,37 @@ class FreeDynamics:
         self._shift = np.zeros((2 * nv, self._coordinates.nq))
         self._turn = np.tile(np.eye(self._coordinates.nq), (2 * nv, 1, 1))
         self._tabulate_nudges()
-        self._turning = mechanism.turning[:nv]
+        self._turning, self._damping = mechanism.turning[:nv], mechanism.damping[:nv]
         self._uniform = self._is_uniform()
 
     def evaluate(self, q: Floats, v: Floats, drive: Drive, typical: int = 0) -> FreeMotion:
         """From the estimated coordinates of N states. The gradient is taken at the `typical` one."""
         if self._uniform:
             return self._at_start(q, v, drive)
-        N, nv = v.shape
-        actual, turn = v, np.abs(v) * (drive.duration * self._turning)
-        if turn.max() > _LARGEST_TURN:
-            v = v / np.maximum(turn.max(axis=1, keepdims=True) / _LARGEST_TURN, 1.0)
-        q = np.concatenate([q, self._turn.dot(q[typical]) + self._shift])
-        motion = self._at_start(q, np.concatenate([v, v[typical] + self._nudges[:, nv:]]), drive)
+        (N, nv), h, damping = v.shape, drive.duration, self._damping
+        turn = h * (np.abs(v) * self._turning).max(axis=1, keepdims=True)
+        slowed = v / np.maximum(turn / _LARGEST_TURN, 1.0)
+        nudged = self._turn.dot(q[typical]) + self._shift, slowed[typical] + self._nudges[:, nv:]
+        motion = self._at_start(np.concatenate([q, nudged[0]]), np.concatenate([slowed, nudged[1]]), drive)
         acceleration, inverse_mass = motion.acceleration[:N], motion.inverse_mass[:N]
-        gradient = ((motion.acceleration[N:] - acceleration[typical]).T / _NUDGE).copy()
-        damping = self._mechanism.damping[:nv]
+        gradient = (motion.acceleration[N:] - acceleration[typical]).T / _NUDGE
         undamped = gradient[:, nv:] + inverse_mass[typical] * damping
-        change = v.dot(gradient[:, :nv].T) + acceleration.dot(undamped.T)
-        if v is not actual:
-            acceleration = acceleration - np.einsum("pij,pj->pi", inverse_mass, damping * (actual - v))
+        if turn.max() < _SLOW_TURN:
+            acceleration = acceleration + 0.5 * h * (v.dot(gradient[:, :nv].T) + acceleration.dot(undamped.T))
+        else:
+            halfway = self._coordinates.plus(q, 0.5 * h * slowed), slowed + 0.5 * h * acceleration
+            middle = self._at_start(*halfway, drive)
+            # Damping is implicit, and so goes by the true velocity at the start.
+            lost = np.einsum("pij,pj->pi", middle.inverse_mass, damping * (v - halfway[1]))
+            acceleration = middle.acceleration - lost
         poses = motion.kinematics
         return FreeMotion(
             motion.q[:N],
-            with_driven(actual, drive.v),
+            with_driven(v, drive.v),
             Kinematics(poses.rotation[:N], poses.position[:N], poses.jacobian[:N]),
             inverse_mass,
-            acceleration + 0.5 * drive.duration * change,
-            gradient,
+            acceleration,
+            np.ascontiguousarray(gradient + 0.5 * h * undamped.dot(gradient)),
         )
 
     def _at_start(self, q: Floats, v: Floats, drive: Drive) -> FreeMotion:

@@ -13,7 +13,7 @@ from .arrays import Floats
 from .errors import ModelError
 from .geometry.shapes import Collider, Shape
 from .mechanism import Body, Mechanism, merge_trees
-from .parsing import drake_errors, fingerprint, parse_models
+from .parsing import drake_errors, fingerprint, parse_models, require_few_bodies
 from .plant_colliders import combined_friction, read_colliders
 from .plant_couplings import read_force_elements, read_loops
 from .plant_joints import fixed_body, read_bodies, read_joint_values, read_layout, walk
@@ -69,6 +69,7 @@ def mechanism_from_plant(
         and scene_graph.model_inspector().SourceIsRegistered(plant.get_source_id())
     ):
         raise ModelError("The plant is not joined to this scene graph. Use AddMultibodyPlantSceneGraph.")
+    require_few_bodies(plant)
     with drake_errors("the plant"):
         mechanism = _read(plant, scene_graph, [driven] if isinstance(driven, str) else list(driven), ground)
         _check_inertia(mechanism)

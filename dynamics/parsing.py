@@ -18,6 +18,7 @@ from pydrake.multibody.tree import MultibodyForces
 from .arrays import Floats
 from .errors import ModelError
 
+MAX_BODIES = 200
 # The plant is never stepped, but only a discrete one keeps a model's constraints, where we can see them.
 _TIME_STEP = 0.001
 _SHOWN_COMPLAINTS = 5
@@ -39,11 +40,21 @@ def parse_models(paths: Sequence[Path], gravity: Floats | None) -> tuple[Any, An
         _refuse_constraints(path)
         with drake_errors(str(path)):
             parser.AddModels(str(path))
+        require_few_bodies(plant, f"{path}: ")
     if gravity is not None:
         plant.mutable_gravity_field().set_gravity_vector(gravity)
     with drake_errors(", ".join(map(str, paths))):
         plant.Finalize()
     return plant, scene_graph
+
+
+def require_few_bodies(plant: Any, where: str = "") -> None:
+    """Before anything that takes time in the square or the cube of their number."""
+    if (count := plant.num_bodies() - 1) > MAX_BODIES:
+        raise ModelError(
+            f"{where}the models have {count} bodies, and the limit is {MAX_BODIES}. "
+            "Merge bodies that are welded together, or split the scene."
+        )
 
 
 def fingerprint(plant: Any) -> Floats:
@@ -86,6 +97,10 @@ def drake_errors(where: str) -> Iterator[None]:
     # Drake's failed assertions arrive as SystemExit.
     except (RuntimeError, ValueError, IndexError, SystemExit) as error:
         raise ModelError(_located(" ".join(str(error).split()), where)) from None
+    # Drake would go on with the mass that the body's shapes have if they are made of water.
+    if massless := next((text for text in complaints if "'mass > 0' failed" in text), None):
+        place = massless.partition(": warning:")[0]
+        raise ModelError(f"{place}: a body has a rotational inertia but no mass. Give it its mass.")
     if complaints:
         distinct = list(dict.fromkeys(complaints))
         lines = distinct[:_SHOWN_COMPLAINTS]

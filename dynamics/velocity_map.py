@@ -240,7 +240,15 @@ def map_velocities(
                 facts[k, _HEADING_X], facts[k, _HEADING_Y] = heading
                 if site.pair >= 0:
                     add_lever_terms(
-                        site, heading, impulse[p, k], body_jacobian[p], moving[site.b], whole, E[k], n + 1, stiffness
+                        site,
+                        heading,
+                        impulse[p, k],
+                        body_jacobian[p],
+                        moving[site.b],
+                        whole,
+                        E[k],
+                        n + 1,
+                        stiffness,
                     )
                 own = inner_product(J[p, k, 0], response[p, k, 0])
                 _close(

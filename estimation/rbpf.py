@@ -74,20 +74,24 @@ class RBPF:
     def project(self, belief: Belief, transition: Transition | None = None) -> tuple[Belief, bool]:
         """Move the means onto the model's constraints, and say whether that was possible.
 
-        A particle that cannot get there loses its weight, and takes the place of one that can.
+        A particle that cannot get there loses its weight, and takes the place of one that can. If none can,
+        the belief stays as it was.
         """
         if isinstance(self.after, NoProjector):
             return belief, True
-        constraints = self.model.constraints(belief.points, transition)
+        given, constraints = belief, self.model.constraints(belief.points, transition)
         for _ in range(_RELINEARISATIONS):
             if constraints is None:
                 return belief, True
             moved = self.after.project(_centred(belief.covariance), constraints).gaussians
+            if transition is None and not moved.mean.any():
+                break
             points = self.manifold.plus(belief.points, moved.mean)
             belief = Belief(points, moved.covariance, belief.modes, belief.log_weights, belief.log_evidence)
             _require_finite(belief)
-            constraints = self.model.constraints(points, None)
-        return (belief, True) if constraints is None else _without_violators(belief, constraints)
+            constraints, transition = self.model.constraints(points, None), None
+        feasible = belief if constraints is None else _without_violators(belief, constraints)
+        return (given, False) if feasible is None else (feasible, True)
 
     def _constrain(self, belief: Belief, transition: Transition) -> Projection:
         disturbed = _centred(widened(belief.covariance, transition.disturbance))
@@ -132,12 +136,12 @@ def _require_finite(belief: Belief) -> None:
         raise NumericalError("a particle's mean, covariance or weight is no longer finite")
 
 
-def _without_violators(belief: Belief, constraints: Constraints) -> tuple[Belief, bool]:
+def _without_violators(belief: Belief, constraints: Constraints) -> Belief | None:
     rows = np.arange(constraints.bounds.shape[1])
     unmet = np.where(rows < constraints.equalities[:, None], constraints.bounds != 0, constraints.bounds > 0)
     violating = (unmet & (rows < constraints.count[:, None])).any(axis=1)
     if violating.all():
-        return belief, False
+        return None
     log_weights = np.where(violating, belief.log_weights.min() + _NO_WEIGHT, belief.log_weights)
     kept = belief.take(np.where(violating, log_weights.argmax(), np.arange(len(belief))))
-    return attrs.evolve(kept, log_weights=normalised(log_weights)[0]), True
+    return attrs.evolve(kept, log_weights=normalised(log_weights)[0])

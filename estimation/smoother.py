@@ -65,10 +65,9 @@ class Smoother:
     def back(self, histories: Histories, step: Step) -> Histories:
         """From the end of a step to its start, along each particle's own ancestry."""
         own, transition, constrained = histories.particles, step.transition, step.constrained
-        moved = self.manifold.minus(step.belief.points[own], step.predicted.points[own])
-        hindsight = histories.hindsight.shifted(moved)
+        hindsight = histories.hindsight
         if step.observation is not None and step.correction is not None:
-            seen = step.observation
+            seen, hindsight = step.observation, hindsight.shifted(step.correction.posterior.mean[own])
             heeded = ~step.correction.rejected[own].repeat(np.diff(seen.blocks), axis=1)
             hindsight = hindsight.with_readings(seen.matrix[own], seen.residual[own], heeded / seen.variance)
         if transition is None:

@@ -11,8 +11,6 @@ from .errors import SceneError, within
 from .scene_physics import pairs_between
 from .sensors import JointSensor, Sensor, TouchSensor
 
-MAX_BODIES = 200
-
 _LOG_CHOICES = {
     "length_unit": ("m", "cm", "mm", "in"),
     "angle_unit": ("rad", "deg"),
@@ -24,14 +22,7 @@ _LOG_KEYS = ("columns", *_LOG_CHOICES, "rate", "frame", "encoding", "files")
 
 
 def check_mechanism(mechanism: Mechanism) -> None:
-    """Refuse a mechanism that is too large, or gives two columns one name."""
-    count = len(mechanism.bodies) - 1
-    if count > MAX_BODIES:
-        raise SceneError(
-            f"the scene has {count} bodies, and the limit is {MAX_BODIES}. "
-            "Merge bodies that are welded together, or split the scene.",
-            ("models",),
-        )
+    """Refuse a mechanism that gives two columns one name."""
     names = Counter(columns.position_columns(mechanism) + columns.velocity_columns(mechanism))
     if twice := [name for name, times in names.items() if times > 1]:
         raise SceneError(f"a body and a joint both have the column {twice[0]}. Rename one.", ("models",))

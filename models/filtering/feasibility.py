@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from ...dynamics.arrays import Floats
+from ...dynamics.arrays import Floats, Ints
 from ...dynamics.backend import Backend
 from ...dynamics.free_motion import with_driven
 from ...dynamics.site_jacobians import site_rows
 from ...dynamics.sites import LIMIT, LOOP
 from ...dynamics.solver import OPEN, STICKING
 from ...dynamics.stepper import SolvedStep, Stepper
-from ...estimation import Constraints
+from ...estimation import Constraints, Gaussians, QPProjector
 from .layout import Layout
 
 # A projection aims this far inside the tolerance, so that curved surfaces rarely need a second one.
 _AIM = 0.9
 _ROUNDING = 1e-9
+# How many times its overlap a particle may be moved to be free of it.
+_FARTHEST = 8.0
 
 
 class Feasibility:
@@ -56,7 +58,18 @@ class Feasibility:
             return None  # What overlaps cannot be moved by any estimated joint.
         rows = np.zeros((*used.shape, layout.dimension))
         rows[used, : layout.nv] = found.jacobian[used, 0] * self._units(records[used])[:, None]
-        return Constraints(rows, np.where(used, 10 * _ROUNDING - _AIM * self._tolerance - gaps, 0.0), count)
+        bounds = np.where(used, 10 * _ROUNDING - _AIM * self._tolerance - gaps, 0.0)
+        rows[self._wedged(rows, bounds, count)] = 0.0
+        return Constraints(rows, bounds, count)
+
+    def _wedged(self, rows: Floats, bounds: Floats, count: Ints) -> np.ndarray:
+        """Which particles no small move can free. A large one would throw them out from between two bodies."""
+        N, nv = len(rows), self._layout.nv
+        in_metres = Constraints(rows[:, :, :nv] / self._layout.levers, bounds, count)
+        moves = QPProjector().project(Gaussians(np.zeros((N, nv)), np.tile(np.eye(nv), (N, 1, 1))), in_metres)
+        move, worst = moves.gaussians.mean, bounds.max(axis=1)
+        left = (bounds - np.einsum("pkj,pj->pk", in_metres.rows, move)).max(axis=1)
+        return (np.linalg.norm(move, axis=1) > _FARTHEST * (worst + self._tolerance)) | (left > 0.5 * worst)
 
     def closed(self, points: Floats, coasted: Floats, step: SolvedStep) -> Constraints | None:
         """S: the contacts that the step closed have no gap, and those that stuck do not slip."""

@@ -9,9 +9,10 @@ from ...dynamics.sites import LIMIT, Records, Site
 from ...dynamics.solver import SLIDING
 from ...dynamics.stepper import SolvedStep
 from .layout import IMPULSE, LEVEL, PRESSED, SLIP, TOUCH, Layout
+from .saturation import FASTEST
 
 # The relative error of an impact's impulse along the normal and along each tangent, at a noise level of one.
-IMPULSE_ERROR = (0.22, 0.08)
+IMPULSE_ERROR = (0.24, 0.09)
 # Real impacts do not land just where the model's do. This is the error of every velocity, per m/s of approach.
 SCATTER = 0.1
 # Contacts that close slower than this, in m/s, mostly just carry weight.
@@ -38,7 +39,7 @@ class Impacts:
         )  # fmt: skip
         _add_noise(
             last.rows.sites.records, last.problem.count, last.solution.impulse, last.solution.response,
-            last.approach, *places, layout.sizes, self._errors, modes, noise,
+            last.approach, last.problem.offset, last.rows.surface, *places, layout.sizes, self._errors, modes, noise,
         )  # fmt: skip
         return noise
 
@@ -99,6 +100,8 @@ def _add_noise(
     impulse: Floats,
     response: Floats,
     approach: Floats,
+    offset: Floats,
+    surface: Floats,
     body_trees: Ints,
     tree_of: Ints,
     sizes: Floats,
@@ -111,7 +114,9 @@ def _add_noise(
         for k in range(count[p]):
             if impulse[p, k, 0] <= 0.0 or approach[p, k] <= 0.0 or sites[p, k].pair < LIMIT:
                 continue
-            size = impulse[p, k, 0] * approach[p, k] / (approach[p, k] + _GENTLE)
+            # Without its rebound, or else the evidence would favour too little restitution.
+            rebound = max(surface[p, k, 0] - offset[p, k, 0], 0.0)
+            size = impulse[p, k, 0] * min(approach[p, k], FASTEST) / (approach[p, k] + rebound + _GENTLE)
             level = 0.0
             for tree in _trees_of(sites[p, k], body_trees, tree_of):
                 if tree < 0:

@@ -22,6 +22,7 @@ from .measurement import Measurement, Readings, Verdict
 from .noise import ProcessNoise
 from .recovery import Recovery, is_called_for
 from .saturation import Saturation
+from .splitting import Splitting
 
 # The drawn states differ by far more than a looser solve does.
 _TOLERANCE = 1e-4  # m/s
@@ -90,6 +91,7 @@ class IslandFilter:
         self.observed = self.literal.observed(layout.manifold.plus(default[None], bent)[0], driven)
         self.following = Following(layout, self.measurement, options.kalman_component, self.observed)
         self._noise = ProcessNoise(scene, layout)
+        self._splitting = Splitting(layout, options.kalman_component)
         self._recovery = Recovery(layout, self.observed)
         feasibility = Feasibility(layout, stepper, backend, scene.tolerance)
         model = ContactModel(
@@ -135,7 +137,8 @@ class IslandFilter:
         readings = self.measurement.own(stride.readings) if stride.readings else None
         control = stride.drive and Control(self._own(stride.drive), stride.starts_row)
         rbpf = self.rbpf(stride.driven)
-        step = rbpf.step(island.belief, control, readings or None, rng)
+        split = self._splitting.narrowed(island.belief, rng) if control else None
+        step = rbpf.step(split.belief if split else island.belief, control, readings or None, rng)
         steps: tuple[Step, ...] = (step,)
         verdicts, lost = (self._verdicts(step, readings) if readings else ()), False
         if readings and is_called_for(verdicts, len(step.belief)):
@@ -161,7 +164,7 @@ class IslandFilter:
             solved = steps[0].transition.step
             contacts = solved.velocity, solved.free.kinematics.position, solved.duration
         after = Island(island.trees, belief, follower, feasible, *contacts)
-        return Outcome(after, island.belief, steps, verdicts, lost)
+        return Outcome(after, island.belief, (split, *steps) if split else steps, verdicts, lost)
 
     def shown(self, island: Island, t: float) -> Belief:
         """The particles that estimates come from."""

@@ -14,6 +14,10 @@ from .layout import Layout
 # However a body is turned, an impact cannot change its velocity by much more than its speed. This is the share
 # of that speed that one deviation of one coordinate of the pose may account for.
 _MOST_EFFECT = 0.5
+# Contact cannot amplify a velocity, though the model of contacts that nearly repeat each other can.
+_MOST_GAIN = 4.0
+# Doubt grows with speed only up to this many m/s. Unbounded, the two would feed each other.
+FASTEST = 3.0
 
 
 def ceiling(layout: Layout) -> Floats:
@@ -42,15 +46,16 @@ class Saturation:
 def _bound_slopes(
     P: Floats, deviation: Floats, sizes: Floats, limit: float, A: Floats, offset: Floats
 ) -> None:
-    """Shrink the velocity's slopes by the pose. The model still holds at the solved deviation."""
+    """Shrink the velocity's slopes. The model still holds at the solved deviation."""
     nv = len(sizes)
-    for i in range(nv):
+    for i in range(2 * nv):
         effect = 0.0
         for j in range(nv):
-            effect += (sizes[j] * A[nv + j, i]) ** 2 * P[i, i]
-        if effect > limit:
+            effect += (sizes[j] * A[nv + j, i]) ** 2
+        excess = effect * P[i, i] / limit if i < nv else effect / (_MOST_GAIN * sizes[i - nv]) ** 2
+        if excess > 1.0:
             for j in range(nv, 2 * nv):
-                lost = A[j, i] * (1.0 - math.sqrt(limit / effect))
+                lost = A[j, i] * (1.0 - 1.0 / math.sqrt(excess))
                 A[j, i] -= lost
                 offset[j] += lost * deviation[i]
 
@@ -74,7 +79,7 @@ def _saturate(
         speed = 1e-6  # squared
         for j in range(nv):
             speed += sizes[j] ** 2 * max(velocity[p, j] ** 2, free_velocity[p, j] ** 2)
-        _bound_slopes(P[p], deviation[p], sizes, most * most * speed, matrix[p], offset[p])
+        _bound_slopes(P[p], deviation[p], sizes, most * most * min(speed, FASTEST**2), matrix[p], offset[p])
         for i in range(2 * nv):
             if P[p, i, i] > ceiling[i]:
                 for row in range(2 * nv):

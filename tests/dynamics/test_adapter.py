@@ -45,7 +45,9 @@ class Trial:
     def __init__(self, stepper, q, v):
         self.stepper, self.q, self.v = stepper, np.array([q], float), np.array([v], float)
         self.drive, self.clearances = Drive.idle(stepper.mechanism, STEP), 3 * stepper.mechanism.tree_count
-        self.units = np.concatenate([stepper.levers / STEP, stepper.levers, np.full(self.clearances, 1 / STEP)])
+        self.units = np.concatenate(
+            [stepper.levers / STEP, stepper.levers, np.full(self.clearances, 1 / STEP)]
+        )
         self.n, self.nv = len(self.units), len(v)
 
     def solve_at(self, deviations):
@@ -215,3 +217,22 @@ def test_covariances_stay_covariances_on_redundant_contacts(projector, rng, solv
         assert_covariance(P / scale, scale=max(1.0, np.abs(P / scale).max()))
     # The floor has taken all doubt out of the vertical speed.
     assert (P / scale)[0, 11, 11] < 1e-4
+
+
+def test_a_tilted_landings_rows_hold_the_draws_of_its_own_contact_state_and_no_others():
+    """If regions overlap, truncating to them biases the mean. The levers' terms would make them."""
+    rng = np.random.default_rng(0)
+    q = np.array([*np.roll(Rotation.from_rotvec([0.5, 0.3, 0]).as_quat(), 1), 0, 0, 0.0])
+    q[6] = 0.05 * np.abs(Rotation.from_rotvec([0.5, 0.3, 0]).as_matrix()[2]).sum() + 0.005
+    trial = Trial(stepper_of(on_floor(CUBE).with_friction(0.0), solves=1), q, [0, 0, 0, 0, 0, -0.6])
+    deviations = np.zeros((200, trial.n))
+    deviations[:, :2] = rng.normal(0, 0.1, (200, 2))
+    step = trial.solve_at(deviations)
+    model, solution = linearise(trial.stepper, step), step.pose.solution
+    states = [tuple(solution.mode[p, : step.pose.problem.count[p]] != OPEN) for p in range(200)]
+    assert len(set(states)) > 1
+    for p in range(20):
+        inside = (deviations @ model.rows[p, : model.count[p]].T >= model.bounds[p, : model.count[p]]).all(
+            axis=1
+        )
+        assert (inside != [state == states[p] for state in states]).sum() <= 1

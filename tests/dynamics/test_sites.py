@@ -94,8 +94,7 @@ def nearly_touching(probe, rng, least=-0.002):
 @given(generators)
 def test_the_normal_row_is_the_rate_of_the_least_gap(first, second, rng):
     probe, time = pair_of(first, second), 1e-4
-    # Where a cylinder's rim overlaps an edge, the patch's normal is not that of the least gap.
-    q = nearly_touching(probe, rng, least=1e-4 if "cylinder" in (first, second) else -0.002)
+    q = nearly_touching(probe, rng, least=-0.002)
     v = (rng.normal(size=(probe.mechanism.nv // 6, 6)) * [1, 1, 1, 0.05, 0.05, 0.05]).ravel()
     records, jacobian, _ = probe.rows(q, v)
     k = records["gap"].argmin()

@@ -150,3 +150,12 @@ def test_a_row_of_zeros_is_ignored():
 def test_no_projector_ignores_the_rows():
     prior, constraints = one_problem(np.eye(2), [[1, 0]], [3])
     assert NoProjector().project(prior, constraints).gaussians is prior
+
+
+@pytest.mark.parametrize("violation", [0.1, 4.0, 1000.0])
+def test_with_finite_trust_a_far_bound_drags_little_else_along(violation):
+    prior = Gaussians(np.zeros((1, 2)), np.array([[[1.0, 0.99], [0.99, 1.0]]]))
+    bound = Constraints(np.array([[[1.0, 0.0]]]), np.array([[violation]]), np.array([1]))
+    moved, dragged = QPProjector(trust=2.0).project(prior, bound).gaussians.mean[0]
+    assert moved == pytest.approx(violation)
+    assert dragged == pytest.approx(0.99 * violation / (1 + violation**2 / 16)) and dragged < 2.0

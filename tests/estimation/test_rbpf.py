@@ -12,35 +12,13 @@ from contactfilter.estimation import (
     Euclidean,
     FilterpyKalman,
     NumericalError,
-    Observation,
     QPProjector,
     SystematicResampler,
     Transition,
     TruncationProjector,
 )
 
-from gaussians import generators, random_covariance
-
-
-class Linear:
-    """x' = F (x + disturbance + drift) + control + noise, and z = H x + noise."""
-
-    def __init__(self, rng):
-        self.F, self.H = 0.5 * rng.normal(size=(4, 4)), rng.normal(size=(2, 4))
-        self.Q, self.R = random_covariance(rng, 4), rng.uniform(0.1, 1, 2)
-        self.disturbance, self.drift = rng.random((2, 4))
-
-    def transition(self, belief, control, rng):
-        parts = self.F, self.Q, control, self.disturbance, self.drift
-        return Transition(
-            belief.modes, belief.points @ self.F.T, *(np.stack([x] * len(belief)) for x in parts)
-        )
-
-    def observation(self, points, modes, reading):
-        return Observation(np.stack([self.H] * len(points)), reading - points @ self.H.T, self.R)
-
-    def constraints(self, points, transition):
-        return None
+from gaussians import Linear, generators, random_covariance
 
 
 def identical(mean, covariance, particles):
@@ -154,3 +132,13 @@ def test_it_says_so_when_no_particle_can():
     belief, feasible = project_onto_disc([1, 1])
     assert not feasible
     np.testing.assert_allclose(belief.weights, [0.5, 0.5])
+
+
+def test_modes_from_a_proposal_are_weighted_by_their_ratio():
+    class Biased(Linear):
+        def transition(self, belief, control, rng):
+            return attrs.evolve(super().transition(belief, control, rng), log_ratio=np.log([0.5, 2.0]))
+
+    rng = np.random.default_rng(0)
+    belief = RBPF(Biased(rng)).step(identical(np.zeros(4), np.eye(4), 2), np.zeros(4), None, rng).belief
+    np.testing.assert_allclose([*belief.weights, belief.log_evidence], [0.2, 0.8, np.log(1.25)])

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from contactfilter.models.errors import SceneError
 from contactfilter.models.scene import Scene
-from contactfilter.models.scene_checks import MAX_BODIES
+from contactfilter.dynamics.parsing import MAX_BODIES
 
 from scene_files import BENCH_SCENE, CUBE_SCENE, link, robot, write_bench, write_cube
 
@@ -156,3 +156,9 @@ def test_the_scenes_of_the_recordings_load(data):
     scenes = {path.parent.name: Scene.load(path) for path in data.glob("*/*.toml")}
     assert scenes["push"].driven_columns == (("pusher.x", "pusher.y", "pusher.theta"),)
     assert scenes["block"].contact_pairs == (("block", "wall"),)
+
+
+def test_a_body_without_mass_is_refused_with_its_line(tmp_path):
+    path, model = write_cube(tmp_path), tmp_path / "cube.urdf"
+    model.write_text(re.sub(r'mass value="[^"]*"', 'mass value="0"', model.read_text()))
+    assert re.search(r"cube.urdf:2: .* no mass", refusal(path))

@@ -136,6 +136,7 @@ def test_a_body_that_is_squeezed_too_far_is_flagged(tmp_path):
     ram = np.maximum(0.4 - 0.1 * t, 0.33)  # touches at 0.35
     estimate = tracker.track(log_of(t, resting(t)) | {"ram.q": ram})
     assert not estimate["mismatch"][t < 0.5].any() and estimate["mismatch"][t > 0.8].all()
+    assert misses(estimate, resting(t)).max() < 0.02
     assert "free of overlap" in tracker.summary()[-1]
 
 
