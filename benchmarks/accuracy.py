@@ -49,10 +49,8 @@ def plot(results: Results, path: Path) -> None:
     for k, axes in enumerate(figure.subplots(1, len(QUANTITIES), sharex=True)):
         for family, marker in zip([*FAMILIES, BASELINE], "os^D", strict=True):
             points = {size: (ms, found[k]) for (name, size), (found, ms) in results.items() if name == family}
-            (line,) = axes.semilogx(*np.transpose(list(points.values())), marker=marker, label=family)
-            for size, point in points.items() if family != BASELINE else ():
-                style = {"textcoords": "offset points", "fontsize": 7, "color": line.get_color()}
-                axes.annotate(str(size), point, (2, 5), **style)
+            label = family if family == BASELINE else f"{family} ({min(points)} to {max(points)})"
+            axes.semilogx(*np.transpose(list(points.values())), marker=marker, markersize=4, label=label)
         axes.set(title=QUANTITIES[k], xlabel="CPU time per row, ms")
         axes.margins(0.12)
         axes.set_ylim(bottom=0)
