@@ -17,8 +17,10 @@ from ..estimation import (
     TruncationProjector,
 )
 
-# The defaults. Smoothing picks among the particles of the past, so it needs more of them.
+# The default numbers of particles. Smoothing picks among the particles of the past, so it needs more of them.
 _FOR_ONE_BODY, _FOR_SEVERAL, _FOR_SMOOTHING = 32, 48, 128
+# Those of a mechanism with few coordinates are cheap: it gets this many, divided by their number.
+_BUDGET, _MOST_FROM_BUDGET = 192, 96
 MAX_PARTICLES = 100_000
 
 
@@ -76,7 +78,8 @@ class Options:
         if self.particles is not None:
             return int(self.particles)
         several = sum(body.tree >= 0 and body.radius > 0 for body in mechanism.bodies) > 1
-        return _FOR_SMOOTHING if smooth else _FOR_SEVERAL if several else _FOR_ONE_BODY
+        needed = _FOR_SMOOTHING if smooth else _FOR_SEVERAL if several else _FOR_ONE_BODY
+        return max(needed, min(_BUDGET // mechanism.estimated_nv, _MOST_FROM_BUDGET))
 
     @property
     def kalman_component(self) -> Kalman:

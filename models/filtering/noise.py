@@ -19,20 +19,22 @@ from .layout import GRIP, LEVEL, PRESSED, Layout
 
 # Of the pose in m/√s, and of the velocity in m/s/√s. The second pair is added in contact at 1 m/s or more.
 # At lower speeds the pose's term goes with the root of the speed, and the velocity's with the speed.
-ALWAYS = (0.0005, 0.05)
-MOVING = (0.006, 0.3)
+ALWAYS = (0.0004, 0.03)
+MOVING = (0.0035, 0.3)
 
 # Each tree of each particle is in a regime: its prior, a factor on the noise, and a spread of log friction.
-REGIMES = ((0.45, 0.3, 0.0), (0.45, 1.0, 0.1), (0.1, 2.5, 1.0))
+REGIMES = ((0.45, 0.3, 0.0), (0.43, 1.0, 0.1), (0.12, 2.5, 1.0))
 # In spreads. Surfaces that dig in or catch grip far more than they should; few grip far less.
 _LEAST_GRIP, _MOST_GRIP = -1.0, 1.5
 # How often a regime is drawn anew: per second, and per metre travelled.
-SWITCHING = (0.1, 10.0)
+SWITCHING = (0.05, 12.0)
+# Travel at less than about this many m/s hardly counts: slow pushing brings few surprises.
+_CREEP = 0.05
 
 # The clearances' deviation as a share of the contact tolerance, and how often they are forgotten: per second,
 # and per size of the tree travelled.
 CLEARANCE_SHARE = 0.5
-FORGETTING = (0.3, 0.5)
+FORGETTING = (0.1, 0.3)
 
 _TERMS = np.dtype(
     [("tree", np.int64), ("size", float), ("lever", float), ("stated", float)]
@@ -174,7 +176,7 @@ def _draw(
         for t in range(len(trees)):
             tree, mode = trees[t], modes[p, t]
             speed = _speed(terms, t, points[p][points.shape[1] - P.shape[1] + nv :])
-            chance = min(h * (tree.switching[0] + tree.switching[1] * speed), 1.0)
+            chance = min(h * (tree.switching[0] + tree.switching[1] * speed * speed / (speed + _CREEP)), 1.0)
             _choose_regime(regimes, uniform[p, t] / chance, mode)
             grip[p, t], largest = mode[GRIP], max(largest, tree.extent)
             retention[p, t] = math.exp(-h * (tree.forgetting[0] + tree.forgetting[1] * speed / tree.extent))

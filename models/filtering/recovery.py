@@ -18,7 +18,7 @@ from .measurement import Verdict
 from .saturation import ceiling
 
 # Each accident's prior, its factor on the deviations, and the share of a full jolt that it adds to them.
-ACCIDENTS = ((1e-2, 3.0, 0.02), (1e-4, 3.0, 1.0))
+_ACCIDENTS = ((1e-2, 3.0, 0.03), (1e-4, 3.0, 1.0))
 # A full jolt moves a tree by its size, turns it by a radian, and changes its speed by this many m/s.
 _JOLT_VELOCITY = 0.3
 _SHARE = 0.25  # of the particles
@@ -42,8 +42,8 @@ class Recovery:
 
     def with_accidents(self, belief: Belief, rng: np.random.Generator) -> tuple[Belief, Ints, Floats]:
         """Widened copies in place of the lightest particles, each one's parent, and the variances added."""
-        kinds = np.arange(int(_SHARE * len(belief))) % len(ACCIDENTS)
-        prior, factor, share = np.transpose(ACCIDENTS)[:, kinds]
+        kinds = np.arange(int(_SHARE * len(belief))) % len(_ACCIDENTS)
+        prior, factor, share = np.transpose(_ACCIDENTS)[:, kinds]
         places, parents = belief.log_weights.argsort()[: len(kinds)], np.arange(len(belief))
         parents[places] = rng.permutation(systematic(belief.weights, len(kinds), rng))
         copies, log_weights = belief.take(parents), belief.log_weights.copy()
