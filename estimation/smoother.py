@@ -70,8 +70,9 @@ class Smoother:
             seen, hindsight = step.observation, hindsight.shifted(step.correction.posterior.mean[own])
             heeded = ~step.correction.rejected[own].repeat(np.diff(seen.blocks), axis=1)
             hindsight = hindsight.with_readings(seen.matrix[own], seen.residual[own], heeded / seen.variance)
+        parents = own if step.ancestors is None else step.ancestors[own]
         if transition is None:
-            return Histories(own, hindsight, histories.next_modes)
+            return Histories(parents, hindsight, histories.next_modes)
         matrix, noise = transition.matrix[own], as_covariance(transition.noise[own])
         if transition.drift is not None:
             noise = noise + (matrix * transition.drift[own][:, None]) @ matrix.transpose(0, 2, 1)
@@ -83,8 +84,7 @@ class Smoother:
             hindsight = hindsight.with_readings(rows, np.asarray(constrained.value)[own], precision)
         if transition.disturbance is not None:
             hindsight = hindsight.before_noise(as_covariance(transition.disturbance[own]))
-        return Histories(
-            own if step.ancestors is None else step.ancestors[own], hindsight, transition.modes[own]
+        return Histories(parents, hindsight, transition.modes[own]
         )
 
     def redrawn(self, histories: Histories, belief: Belief, rng: np.random.Generator) -> Histories:

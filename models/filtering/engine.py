@@ -106,7 +106,7 @@ class Engine:
             if trace is not None:
                 trace.append((stride, outcomes))
         if waiting:
-            waiting, islands = self._launcher.launch(waiting, islands, stride, state.particles, rng)
+            waiting, islands = self._launcher.launch(waiting, islands, stride, rng)
         pending, shown = state.pending, state.verdicts[:0]
         if event.readings:
             verdicts = [verdict for outcome in outcomes for verdict in outcome.verdicts]
@@ -140,7 +140,7 @@ class Engine:
         path, span = self.path, event.t - state.simulated
         end = path.filled(driven)
         if not state.islands or span < SHORTEST_STEP:
-            yield Stride(event.t, None, end, False, event.readings)
+            yield Stride(event.t, None, end, False, event.readings, state.particles)
             return
         span = span if span <= LONGEST_SIMULATED else PAUSE_SIMULATED
         count = math.ceil(span / LONGEST_STEP)
@@ -152,7 +152,7 @@ class Engine:
             drive = Drive(h, start, velocity, acceleration, *loads)
             start, acceleration = (path.moved(start, h * velocity) if left else end), path.still
             starts_row = state.row_closed and left == count - 1
-            yield Stride(event.t - left * h, drive, start, starts_row, {} if left else event.readings)
+            yield Stride(event.t - left * h, drive, start, starts_row, {} if left else event.readings, state.particles)
 
     def _loads(self, inputs: Floats) -> tuple[Floats, Floats]:
         """The wrench on each body and the torque on each joint."""

@@ -94,7 +94,8 @@ class Grouping:
         sources = [(self._filters(old.trees), old) for old in islands if set(old.trees) & set(trees)]
         beliefs = [old.belief for _, old in sources]
         if len(beliefs) > 1:
-            beliefs = [b.take(rng.permutation(systematic(b.weights, len(b), rng))) for b in beliefs]
+            count = max(map(len, beliefs))
+            beliefs = [b.take(rng.permutation(systematic(b.weights, count, rng))) for b in beliefs]
         followers = [part.following.coasted(old.follower, t) for part, old in sources]
         layout, layouts = self._filters(trees).layout, [part.layout for part, _ in sources]
         leader = max(followers, key=lambda follower: (follower.losses, follower.lead))

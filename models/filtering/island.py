@@ -55,6 +55,7 @@ class Stride:
     driven: Floats  # the driven positions at the end
     starts_row: bool
     readings: Readings
+    particles: tuple[int, int]  # of each island: the usual number, and that while its angles are wide
 
 
 @attrs.frozen(eq=False)
@@ -137,8 +138,8 @@ class IslandFilter:
         readings = self.measurement.own(stride.readings) if stride.readings else None
         control = stride.drive and Control(self._own(stride.drive), stride.starts_row)
         rbpf = self.rbpf(stride.driven)
-        split = self._splitting.narrowed(island.belief, rng) if control else None
-        step = rbpf.step(split.belief if split else island.belief, control, readings or None, rng)
+        first = self._splitting.prepare(island.belief, stride.particles, rng) if control else ()
+        step = rbpf.step(first[-1].belief if first else island.belief, control, readings or None, rng)
         steps: tuple[Step, ...] = (step,)
         verdicts, lost = (self._verdicts(step, readings) if readings else ()), False
         if readings and is_called_for(verdicts, len(step.belief)):
@@ -164,7 +165,7 @@ class IslandFilter:
             solved = steps[0].transition.step
             contacts = solved.velocity, solved.free.kinematics.position, solved.duration
         after = Island(island.trees, belief, follower, feasible, *contacts)
-        return Outcome(after, island.belief, (split, *steps) if split else steps, verdicts, lost)
+        return Outcome(after, island.belief, first + steps, verdicts, lost)
 
     def shown(self, island: Island, t: float) -> Belief:
         """The particles that estimates come from."""

@@ -46,7 +46,6 @@ class Launcher:
         waiting: Sequence[Waiting],
         islands: Sequence[Island],
         stride: Stride,
-        particles: int,
         rng: np.random.Generator,
     ) -> tuple[tuple[Waiting, ...], tuple[Island, ...]]:
         """The trees that still wait after this stride's readings, and all islands."""
@@ -71,7 +70,7 @@ class Launcher:
             point, covariance, complete = start.fit(readings, stride.driven)
             if complete or overdue:
                 self._lay_down(entry.tree, point, islands, stride.driven)
-                islands.append(part.populate(point, start.varied(covariance, particles), stride, rng))
+                islands.append(part.populate(point, start.varied(covariance, stride.particles[0]), stride, rng))
             else:
                 left.append(Waiting(entry.tree, self._belief(entry.tree, point, covariance), readings, since))
         return tuple(left), tuple(sorted(islands, key=lambda island: island.trees))

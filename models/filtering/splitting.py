@@ -3,16 +3,24 @@
 Unseen, the doubt about an angle grows without bound, while gaps and levers are linear in it only over a fraction
 of a radian. So a particle that has grown too wide draws a made-up reading of its angles from its own Gaussian.
 That turns variance within particles into spread between them, and leaves the mixture as it was on average.
+Wide angles also leave more contact states open, and so call for more particles.
 """
+
+import math
 
 import attrs
 import numpy as np
 
+from ...dynamics.arrays import Floats, Ints
+from ...dynamics.jit import kernel
 from ...estimation import Belief, Gaussians, Kalman, Observation, Step
+from ...estimation.resampling import systematic
 from .layout import Layout
 
 # Deviations in radians: the most that an angle may have, and about what it is left with.
 WIDEST, NARROWED = 0.5, 0.3
+# A belief gets more particles when its typical deviation passes the first, and fewer below the second.
+DOUBTFUL, CALM = 0.09, 0.06
 
 
 class Splitting:
@@ -32,15 +40,21 @@ class Splitting:
             ):
                 matters[body.joint.v] = False
         self._angles = np.flatnonzero(matters)
-        self._variances = self._angles * (layout.dimension + 1)
 
-    def narrowed(self, belief: Belief, rng: np.random.Generator) -> Step | None:
-        """The step that narrows the particles, or None if none is too wide."""
+    def prepare(self, belief: Belief, counts: tuple[int, int], rng: np.random.Generator) -> tuple[Step, ...]:
+        """The steps, if any, that give a belief the right one of `counts` particles, with none too wide."""
+        typical, widest = _widths(belief.log_weights, belief.covariance, self._angles)
+        count = counts[typical > (CALM if len(belief) > counts[0] else DOUBTFUL)]
+        steps: tuple[Step, ...] = ()
+        if count != len(belief):
+            ancestors = systematic(belief.weights, count, rng)
+            belief = belief.take(ancestors)
+            steps = (Step(belief, ancestors, None, None, belief, None, None, True),)
+        return (*steps, self._narrowed(belief, rng)) if widest > WIDEST else steps
+
+    def _narrowed(self, belief: Belief, rng: np.random.Generator) -> Step:
         angles, N = self._angles, len(belief)
-        variances = belief.covariance.reshape(N, -1).take(self._variances, 1)
-        too_wide = variances > WIDEST**2
-        if not np.count_nonzero(too_wide):
-            return None
+        too_wide = belief.covariance[:, angles, angles] > WIDEST**2
         H = np.zeros((N, len(angles), self._layout.dimension))
         H[:, np.arange(len(angles)), angles] = too_wide / NARROWED
         spread = np.linalg.cholesky(H @ belief.covariance @ H.transpose(0, 2, 1) + np.eye(len(angles)))
@@ -58,3 +72,14 @@ def _is_centred(layout: Layout, body: int) -> bool:
     mechanism = layout.mechanism
     offsets = [collider.X_BG[:3, 3] for collider in mechanism.colliders if collider.body == body]
     return not np.any([*offsets, mechanism.bodies[body].p_BC])
+
+
+@kernel
+def _widths(log_weights: Floats, P: Floats, angles: Ints) -> tuple[float, float]:
+    """The mean deviation of the angles, and the largest in any particle."""
+    total = largest = 0.0
+    for p in range(len(P)):
+        weight = math.exp(log_weights[p]) / max(len(angles), 1)
+        for i in angles:
+            total, largest = total + weight * P[p, i, i], max(largest, P[p, i, i])
+    return math.sqrt(abs(total)), math.sqrt(largest)

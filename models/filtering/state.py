@@ -24,7 +24,7 @@ class Waiting:
 
 @attrs.frozen(eq=False)
 class State:
-    particles: int  # of each island
+    particles: tuple[int, int]  # as in a `Stride`
     t: float  # -inf before the first event
     simulated: float  # when the islands are; a moment behind `t` if the last step was too short to take
     islands: tuple[Island, ...]
