@@ -14,7 +14,7 @@ from .saturation import FASTEST
 # The relative error of an impact's impulse along the normal and along each tangent, at a noise level of one.
 IMPULSE_ERROR = (0.24, 0.09)
 # Real impacts do not land just where the model's do. This is the error of every velocity, per m/s of approach.
-SCATTER = 0.1
+SCATTER = 0.18
 # Contacts that close slower than this, in m/s, mostly just carry weight.
 _GENTLE = 0.1
 
