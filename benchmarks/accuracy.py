@@ -45,7 +45,7 @@ Results = Mapping[tuple[str, int], tuple[Floats, float]]  # errors and milliseco
 
 def plot(results: Results, path: Path) -> None:
     """One panel for each quantity, and one line for each family."""
-    figure = Figure(figsize=(11, 3.4), layout="constrained")
+    figure = Figure(figsize=(11, 3.7), layout="constrained")
     for k, axes in enumerate(figure.subplots(1, len(QUANTITIES), sharex=True)):
         for family, marker in zip([*FAMILIES, BASELINE], "os^D", strict=True):
             points = {size: (ms, found[k]) for (name, size), (found, ms) in results.items() if name == family}
@@ -56,7 +56,7 @@ def plot(results: Results, path: Path) -> None:
         axes.set_ylim(bottom=0)
         axes.grid(alpha=0.3)
     figure.supylabel("RMS error", fontsize="medium")
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)
     figure.savefig(path, dpi=110)
 
 
