@@ -137,6 +137,8 @@ def _search(
                 "Keep the given one, or fit fewer values."
             )
     except OutOfTimeError:
+        # A scan's ridge may be noise until the search has confirmed it, so none passes for an interval.
+        search.findings = [Finding(finding.value) for finding in search.findings]
         troubles.append("Time ran out, so the values are rough. Allow more time, or use fewer rows.")
     if evidence.failures:
         troubles.append(

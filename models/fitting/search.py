@@ -76,19 +76,24 @@ class Search:
     def run(self) -> bool:
         """Search, and say whether the top stayed in place at the end."""
         self._sweep(enough=2)
-        repeats = np.array([self._objective(self._point()).sum() for _ in range(_REPEATS)])
-        # The two lowest are left out: a lost body would otherwise hide all that the logs can tell.
-        kept = np.sort(repeats[np.isfinite(repeats)])[2:]
-        if len(kept) > 1:
-            self.drop = _LEAST_DROP + _DROP_PER_NOISE * float(kept.std(ddof=1))
+        self._gauge_noise()
         for _ in range(_MOST_SWEEPS):
             if self._sweep(enough=3):
                 break
+            self._gauge_noise()
         settled = self._refine()
         for k, (axis, finding) in enumerate(zip(self._axes, self.findings, strict=True)):
             if k not in self._seen and (finding.value != axis.start or self._ridges[k].bounded):
                 self._confirm(k)
         return settled
+
+    def _gauge_noise(self) -> None:
+        """Set `drop` for the present point. A filter with sharper sensors is far noisier."""
+        repeats = np.array([self._objective(self._point()).sum() for _ in range(_REPEATS)])
+        # The two lowest are left out: a lost body would otherwise hide all that the logs can tell.
+        kept = np.sort(repeats[np.isfinite(repeats)])[2:]
+        if len(kept) > 1:
+            self.drop = _LEAST_DROP + _DROP_PER_NOISE * float(kept.std(ddof=1))
 
     def _point(self) -> Floats:
         return np.array([finding.value for finding in self.findings])

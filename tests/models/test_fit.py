@@ -8,6 +8,8 @@ import pytest
 
 from contactfilter.models import NumericalError, Scene, Tracker
 from contactfilter.models.fitting import fit
+from contactfilter.models.fitting.evidence import OutOfTimeError
+from contactfilter.models.fitting.search import Finding, Search
 
 from scene_files import CUBE_SCENE, write_cube
 
@@ -100,6 +102,15 @@ def test_a_time_limit_ends_the_search(scene):
     found = fit(scene, [slide(0.25)], time_limit=0)
     assert found.values["friction"].value == 0.7 and found.values["friction"].high == math.inf
     assert len(found.notes) == 1 and "Time ran out" in found.notes[0]
+
+
+def test_a_search_that_is_cut_off_claims_no_interval(scene, monkeypatch):
+    def cut_off(search):
+        search.findings = [Finding(math.log(0.3), math.log(0.29), math.log(0.31))]
+        raise OutOfTimeError
+
+    monkeypatch.setattr(Search, "run", cut_off)
+    assert str(fit(scene, [slide(0.25)], ["friction"]).values["friction"]) == "0.3 (not determined)"
 
 
 def test_a_filter_that_always_fails_is_no_fit(scene, monkeypatch):
