@@ -32,7 +32,7 @@ def log_of(t, x=0.0, z=0.05, std=0.001):
 
 
 def slide(friction):
-    t = np.arange(40) / 100
+    t = np.arange(60) / 100
     return log_of(t, x=1.5 * t - friction * G / 2 * t**2)
 
 
