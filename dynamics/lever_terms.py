@@ -19,7 +19,7 @@ def add_lever_terms(
     first_column: int,
     stiffness: Floats,
 ) -> None:
-    """The contact moves on both bodies. Add to `E` what that does to its velocity, and to `stiffness` its torque."""
+    """The contact moves on both bodies: add its change of velocity to `E`, and of torque to `stiffness`."""
     normal, anchor = triple(site.normal), triple(site.anchor)
     first, second = tangents(normal)
     along = add(scale(heading[0], first), scale(heading[1], second))

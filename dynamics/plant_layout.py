@@ -1,5 +1,7 @@
 """Where a mechanism's coordinates sit in its Drake plant, as plain data that needs no plant."""
 
+import functools
+
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,9 +61,20 @@ class PlantLayout:
     files: tuple[str, ...] = ()  # none for a plant that the user built
     fingerprint: Floats = attrs.field(factory=lambda: np.empty(0))  # of the plant that the files gave
 
+    @functools.cached_property
+    def _sources(self) -> Ints:
+        """Without recoded joints: where each number of the plant's state stands in (q, v, default_x)."""
+        places = np.concatenate([self.q_index, self.plant_nq + self.v_index])
+        sources = len(places) + np.arange(len(self.default_x))
+        sources[places] = np.arange(len(places))
+        return sources
+
     def to_plant(self, q: ArrayLike, v: ArrayLike) -> Floats:
         """The plant's state for one state of ours, or for a stack of them."""
         positions, velocities = _rows(q, len(self.q_index), "q"), _rows(v, len(self.v_index), "v")
+        if not self.recoded:
+            known = np.concatenate([positions, velocities, self.default_x[None].repeat(len(positions), 0)], 1)
+            return known.take(self._sources, 1).reshape(*np.shape(q)[:-1], len(self.default_x))
         x = np.empty((len(positions), len(self.default_x)))
         x[:] = self.default_x
         same = self.q_index >= 0
@@ -69,8 +82,7 @@ class PlantLayout:
         for joint in self.recoded:
             values = joint.positions_to_plant(positions)
             x[:, joint.plant_q : joint.plant_q + values.shape[1]] = values
-        if self.recoded:
-            velocities = np.matmul(self.velocity_map(positions), velocities[:, :, None])[:, :, 0]
+        velocities = np.matmul(self.velocity_map(positions), velocities[:, :, None])[:, :, 0]
         x[:, self.plant_nq + self.v_index] = velocities
         return x.reshape(*np.shape(q)[:-1], x.shape[1])
 

@@ -55,10 +55,10 @@ Solver = Callable[[ContactProblem, float, int, Floats | None], ContactSolution]
 def solve(
     problem: ContactProblem, tolerance: float, sweeps: int, guess: Floats | None = None
 ) -> ContactSolution:
-    """Sweep until nothing changes by more than `tolerance` m/s, from the impulses `guess`, which it takes over.
+    """Sweep until nothing changes by more than `tolerance` m/s, starting in the impulses `guess`.
 
-    Contradictory contacts, as on a body wedged between driven ones, have no solution. They are solved again as
-    springs, which share out the overlap and leave the body where it is.
+    Contradictory contacts, as on a body wedged between driven ones, have no solution. They are solved again
+    as springs, which share out the overlap and leave the body where it is.
     """
     N, K = problem.friction.shape
     solution = ContactSolution(

@@ -1,11 +1,12 @@
 """One Stewart-Trinkle time step, for N states at once.
 
-A single solve turns an overlap of d into a velocity of d / h. So there are two by default. The first finds the
-mean velocity of the step, and moves the pose. The second finds the final velocity, on the contacts that closed,
-with restitution in place of the gap term.
+A single solve turns an overlap of d into a velocity of d / h. So there are two by default. The first finds
+the mean velocity of the step, and moves the pose. The second finds the final velocity, on the contacts that
+closed, with restitution in place of the gap term.
 
-A step is solved at a deviation ξ = (δq, δv, δc) from each state. The clearance c says how real surfaces differ
-from the modelled ones. It has three lengths for each tree: one is added to all its gaps, and two tilt them.
+A step is solved at a deviation ξ = (δq, δv, δc) from each state. The clearance c says how real surfaces
+differ from the modelled ones. It has three lengths for each tree: one is added to all its gaps, and two tilt
+them.
 """
 
 import functools

@@ -277,8 +277,8 @@ def map_velocities(
             if not _is_jammed(X):
                 break
         row_count[p] = _add_inequalities(
-            records[p][: count[p]], mode[p], friction[p], impulse[p], E, facts, X, with_friction, deviation[p],
-            rows[p], bounds[p], row_count[p], cone,
+            records[p][: count[p]], mode[p], friction[p], impulse[p], E, facts, X, with_friction,
+            deviation[p], rows[p], bounds[p], row_count[p], cone,
         )  # fmt: skip
         for i in range(nv):
             for j in range(n + 1):

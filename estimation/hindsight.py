@@ -33,7 +33,7 @@ class Hindsight:
         return Hindsight(self.precision, self.information + _apply(self.precision, step))
 
     def with_readings(self, rows: Floats, values: Floats, precisions: Floats) -> "Hindsight":
-        """And `rows` (M, m, n) of δ were read as `values`. Where a precision is zero, both may hold anything."""
+        """And `rows` (M, m, n) of δ were read as `values`. Those without precision may hold anything."""
         used = precisions > 0
         rows, values = np.where(used[:, :, None], rows, 0.0), np.where(used, values, 0.0)
         weighted = rows.transpose(0, 2, 1) * precisions[:, None]
@@ -69,5 +69,5 @@ def _apply(matrices: Floats, vectors: Floats) -> Floats:
     return (matrices @ vectors[:, :, None])[:, :, 0]
 
 
-def _symmetric(matrices: Floats) -> Floats:
+def _symmetric(matrices: np.ndarray) -> Floats:
     return 0.5 * (matrices + matrices.transpose(0, 2, 1))

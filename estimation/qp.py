@@ -30,7 +30,8 @@ class QPProjector:
     with γ = W⁻¹Aᵀ (A W⁻¹Aᵀ)⁻¹.
 
     A mean that has to move by many deviations drags along all that is correlated with it. With a finite
-    `trust`, the floor grows with the violation, so that a row drags nothing by more than that many deviations.
+    `trust`, the floor grows with the violation, so that a row drags nothing by more than that many
+    deviations.
     """
 
     weight: Floats | None = None

@@ -9,12 +9,14 @@ from collections.abc import Callable, Sequence
 import attrs
 import numpy as np
 
-from .belief import Belief
+from .belief import Belief, Gaussians
 from .errors import NumericalError
 from .hindsight import Hindsight
 from .kalman import as_covariance
 from .kernels import Floats, Ints
 from .manifold import Euclidean, Manifold
+from .model import Constraints, Transition
+from .projector import Projection
 from .rbpf import Step
 from .resampling import systematic
 
@@ -28,6 +30,27 @@ class Histories:
     next_modes: Floats | None = None  # (M, k), drawn for the step that follows
 
 
+def slimmed(step: Step) -> Step:
+    """A step that is just as good for smoothing, and holds less memory."""
+    transition, constrained = step.transition, step.constrained
+    if transition is not None:
+        fields = {field.name: getattr(transition, field.name) for field in attrs.fields(Transition)}
+        transition = Transition(**fields | {"constraints": None})
+    if transition and constrained and constrained.precision is not None and constrained.value is not None:
+        order = np.argsort(constrained.precision == 0, axis=1, kind="stable")
+        order = order[:, : np.count_nonzero(constrained.precision, axis=1).max()]
+        each, region = np.arange(len(order))[:, None], fields["constraints"]
+        rows = Constraints(
+            region.rows[each, order], region.bounds[each, order], np.full(len(order), order.shape[1])
+        )
+        transition = attrs.evolve(transition, constraints=rows)
+        shift = Gaussians(constrained.gaussians.mean, step.belief.covariance)
+        constrained = Projection(shift, constrained.precision[each, order], constrained.value[each, order])
+    else:
+        constrained = None
+    return attrs.evolve(step, transition=transition, constrained=constrained, predicted=step.belief)
+
+
 @attrs.frozen(eq=False)
 class Smoother:
     """Estimates each state from all readings, given the steps of an `RBPF`.
@@ -36,7 +59,8 @@ class Smoother:
         manifold: That of the filter.
         histories: How many are drawn.
         candidates: At each step, how many other particles a history may change to.
-        log_switch: From (M, k) modes and the next ones to the log prior of each change. Without it, a mode may
+        log_switch: From (M, k) modes and the next ones to the log prior of each change. Without it, a mode
+        may
             depend on the past only through the continuous state.
     """
 
@@ -84,8 +108,7 @@ class Smoother:
             hindsight = hindsight.with_readings(rows, np.asarray(constrained.value)[own], precision)
         if transition.disturbance is not None:
             hindsight = hindsight.before_noise(as_covariance(transition.disturbance[own]))
-        return Histories(parents, hindsight, transition.modes[own]
-        )
+        return Histories(parents, hindsight, transition.modes[own])
 
     def redrawn(self, histories: Histories, belief: Belief, rng: np.random.Generator) -> Histories:
         """Let each history choose between its particle and a few others, by how well they lead to its future.

@@ -147,24 +147,21 @@ class Estimate:
         return tuple(contact for island in self._state.islands for contact in self._contacts_of(island))
 
     def _contacts_of(self, island: Island) -> Iterator[Contact]:
-        if island.solve is None or island.origins is None:
+        last = island.last
+        if last is None:
             return
         bodies = self._table.engine.filters(island.trees).layout.mechanism.bodies
-        p, solution, sites = (
-            island.belief.log_weights.argmax(),
-            island.solve.solution,
-            island.solve.rows.sites,
-        )
+        p, sites = island.belief.log_weights.argmax(), last.sites
         for k, site in enumerate(sites.records[p, : sites.count[p]]):
-            if site["pair"] < 0 or solution.mode[p, k] == OPEN:
+            if site["pair"] < 0 or last.mode[p, k] == OPEN:
                 continue
             a, b = bodies[site["a"]].name, bodies[site["b"]].name
             yield Contact(
                 bodies=alphabetical(a, b),
-                point=island.origins[p, site["b"]] + site["arm_b"],
+                point=last.origins[p, site["b"]] + site["arm_b"],
                 normal=site["normal"] * (1.0 if (a, b) == alphabetical(a, b) else -1.0),
-                mode="sliding" if solution.mode[p, k] == SLIDING else "sticking",
-                force=float(solution.impulse[p, k, 0]) / island.duration,
+                mode="sliding" if last.mode[p, k] == SLIDING else "sticking",
+                force=float(last.impulse[p, k, 0]) / last.duration,
                 probability=self.touch(a, b),
             )
 

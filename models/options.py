@@ -18,7 +18,7 @@ from ..estimation import (
 )
 
 # The default numbers of particles. Smoothing picks among the particles of the past, so it needs more of them.
-_FOR_ONE_BODY, _FOR_SEVERAL, _FOR_DOUBT, _FOR_SMOOTHING = 24, 48, 96, 128
+_FOR_ONE_BODY, _FOR_SEVERAL, _FOR_DOUBT, _FOR_SMOOTHING = 16, 48, 96, 192
 # Those of a mechanism with few coordinates are cheap: it gets this many, divided by their number.
 _BUDGET, _MOST_FROM_BUDGET = 192, 96
 MAX_PARTICLES = 100_000
@@ -75,13 +75,13 @@ class Options:
             raise ValueError(f"seed is {self.seed!r}. Give a whole number of 0 or more.")
 
     def particle_count(self, mechanism: Mechanism, smooth: bool) -> tuple[int, int]:
-        """The usual number, and that for a body whose angles are in much doubt."""
+        """The usual number, and that for a body that is unseen or whose angles are in much doubt."""
         if self.particles is not None:
             return int(self.particles), int(self.particles)
         several = sum(body.tree >= 0 and body.radius > 0 for body in mechanism.bodies) > 1
         needed = _FOR_SMOOTHING if smooth else _FOR_SEVERAL if several else _FOR_ONE_BODY
         usual = max(needed, min(_BUDGET // mechanism.estimated_nv, _MOST_FROM_BUDGET))
-        return usual, 2 * usual if smooth else max(usual, _FOR_DOUBT)
+        return usual, max(usual, _FOR_DOUBT)
 
     @property
     def kalman_component(self) -> Kalman:

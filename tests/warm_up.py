@@ -1,8 +1,8 @@
 """Fills numba's cache, so that parallel test processes need not each compile. `make test` runs it first."""
 
-from live_scenes import bench, push, stack
-
 from contactfilter.models import Tracker
+
+from live_scenes import bench, push, stack
 
 if __name__ == "__main__":
     for case in (stack, push, bench):

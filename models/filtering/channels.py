@@ -136,7 +136,7 @@ def make_channel(sensor: BodySensor | JointSensor, layout: Layout, symmetric: bo
     if isinstance(sensor, JointSensor):
         return JointChannel(sensor, layout, symmetric)
     joint = layout.mechanism.bodies[layout.mechanism.body_index(sensor.body)].joint
-    if isinstance(sensor, PlanarSensor) and joint.kind == "planar" and not joint.driven:
-        if np.array_equal(sensor.camera, np.eye(4)) and np.array_equal(sensor.marker, np.eye(4)):
-            return JointChannel(sensor, layout, symmetric)
+    plain = np.array_equal(sensor.camera, np.eye(4)) and np.array_equal(sensor.marker, np.eye(4))
+    if isinstance(sensor, PlanarSensor) and joint.kind == "planar" and not joint.driven and plain:
+        return JointChannel(sensor, layout, symmetric)
     return BodyChannel(sensor, layout, symmetric)

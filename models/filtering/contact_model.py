@@ -46,7 +46,7 @@ class ContactModel:
     driven: Floats
 
     def transition(self, belief: Belief, control: Control, rng: np.random.Generator) -> ContactTransition:
-        """Draw a state from each particle and solve its step. The active set is a draw of the contact state."""
+        """Draw a state from each particle and solve its step. Its active set is the contact state."""
         points, nq, nv = belief.points, self.layout.nq, self.layout.nv
         modes = belief.modes.copy()
         slots = modes.reshape(len(modes), -1, 3)

@@ -11,6 +11,7 @@ import numpy as np
 from ...dynamics.arrays import Floats
 from ...dynamics.free_motion import Drive
 from ...estimation import NumericalError
+from ...estimation.smoother import slimmed
 from .. import columns
 from ..options import Options
 from ..scene import Scene
@@ -104,7 +105,9 @@ class Engine:
                 log_evidence += outcome.island.belief.log_evidence - old.belief.log_evidence
             islands = tuple([outcome.island for outcome in outcomes])
             if trace is not None:
-                trace.append((stride, outcomes))
+                trace.append(
+                    (stride, tuple([attrs.evolve(o, steps=tuple(map(slimmed, o.steps))) for o in outcomes]))
+                )
         if waiting:
             waiting, islands = self._launcher.launch(waiting, islands, stride, rng)
         pending, shown = state.pending, state.verdicts[:0]
@@ -152,7 +155,9 @@ class Engine:
             drive = Drive(h, start, velocity, acceleration, *loads)
             start, acceleration = (path.moved(start, h * velocity) if left else end), path.still
             starts_row = state.row_closed and left == count - 1
-            yield Stride(event.t - left * h, drive, start, starts_row, {} if left else event.readings, state.particles)
+            yield Stride(
+                event.t - left * h, drive, start, starts_row, {} if left else event.readings, state.particles
+            )
 
     def _loads(self, inputs: Floats) -> tuple[Floats, Floats]:
         """The wrench on each body and the torque on each joint."""

@@ -63,7 +63,7 @@ class Feasibility:
         return Constraints(rows, bounds, count)
 
     def _wedged(self, rows: Floats, bounds: Floats, count: Ints) -> np.ndarray:
-        """Which particles no small move can free. A large one would throw them out from between two bodies."""
+        """Which particles no small move can free. A large one would throw them out of their grip."""
         N, nv = len(rows), self._layout.nv
         in_metres = Constraints(rows[:, :, :nv] / self._layout.levers, bounds, count)
         moves = QPProjector().project(Gaussians(np.zeros((N, nv)), np.tile(np.eye(nv), (N, 1, 1))), in_metres)

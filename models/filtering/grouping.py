@@ -1,7 +1,7 @@
 """Which trees are filtered together.
 
-Trees that cannot touch are independent. Filtered apart, they cost the sum and not the cube of their sizes, and
-each has all the particles to itself.
+Trees that cannot touch are independent. Filtered apart, they cost the sum and not the cube of their sizes,
+and each has all the particles to itself.
 """
 
 import math
@@ -22,7 +22,8 @@ from .layout import Layout
 
 Filters = Callable[[tuple[int, ...]], IslandFilter]
 
-# Trees part only when their balls are this much larger than it took to join them, so that they do not flutter.
+# Trees part only when their balls are this much larger than it took to join them, so that they do not
+# flutter.
 _PARTING = 1.5
 _NEGLIGIBLE = math.log(1e-3)
 
@@ -70,8 +71,10 @@ class Grouping:
 
     def _measure(self, island: Island, h: float, driven: Floats, balls: Floats) -> None:
         part, belief = self._filters(island.trees), island.belief
-        layout, origins = part.layout, island.origins
-        if origins is None:
+        layout = part.layout
+        if island.last:
+            origins, h = island.last.origins, h + island.last.duration
+        else:
             origins = part.backend.kinematics(with_driven(belief.points[:, : layout.nq], driven)).position
         _balls(
             origins,
@@ -84,7 +87,7 @@ class Grouping:
             self._tree_of,
             np.array(island.trees),
             self._radii,
-            h + island.duration,
+            h,
             balls,
         )
 

@@ -13,8 +13,10 @@ from .saturation import FASTEST
 
 # The relative error of an impact's impulse along the normal and along each tangent, at a noise level of one.
 IMPULSE_ERROR = (0.24, 0.09)
-# Real impacts do not land just where the model's do. This is the error of every velocity, per m/s of approach.
-SCATTER = 0.18
+# Real impacts do not land just where the model's do. These are the errors of a linear and of an angular
+# velocity, relative to what the impact changed. They go with the square of the level, to vanish where the
+# model is exact.
+SCATTER = (0.04, 0.2)
 # Contacts that close slower than this, in m/s, mostly just carry weight.
 _GENTLE = 0.1
 
@@ -24,10 +26,11 @@ class Impacts:
 
     def __init__(self, layout: Layout) -> None:
         self._body_trees = np.array([body.tree for body in layout.mechanism.bodies], dtype=np.int64)
-        self._layout, self._errors = layout, np.array([*IMPULSE_ERROR, SCATTER])
+        self._layout, self._errors = layout, np.array(IMPULSE_ERROR)
+        self._scatter = np.where(layout.turning, SCATTER[1], SCATTER[0]) / layout.sizes
 
     def record(self, step: SolvedStep, modes: Floats, starts_row: bool) -> Floats:
-        """Note the contacts in `modes` (N, slots, 3), and return the noise to add after the step, (N, n, n)."""
+        """Note the contacts in `modes` (N, slots, 3), and return the (N, n, n) noise after the step."""
         layout, (N, n) = self._layout, step.deviation.shape
         first, last = step.pose, step.velocity
         noise, trees = np.zeros((N, n, n)), len(layout.trees)
@@ -39,7 +42,8 @@ class Impacts:
         )  # fmt: skip
         _add_noise(
             last.rows.sites.records, last.problem.count, last.solution.impulse, last.solution.response,
-            last.approach, last.problem.offset, last.rows.surface, *places, layout.sizes, self._errors, modes, noise,
+            last.approach, last.problem.offset, last.rows.surface, *places, layout.sizes, self._errors,
+            self._scatter, modes, noise,
         )  # fmt: skip
         return noise
 
@@ -106,6 +110,7 @@ def _add_noise(
     tree_of: Ints,
     sizes: Floats,
     errors: Floats,
+    scatter: Floats,
     modes: Floats,
     noise: Floats,
 ) -> None:
@@ -127,7 +132,7 @@ def _add_noise(
                     change += (tree_of[j] == tree) * (sizes[j] * response[p, k, 0, j]) ** 2
                 for j in range(nv):
                     if tree_of[j] == tree:
-                        noise[p, nv + j, nv + j] += change * (level * size * errors[2] / sizes[j]) ** 2
+                        noise[p, nv + j, nv + j] += change * (level * level * size * scatter[j]) ** 2
             for d in range(3):
                 variance, direction = (level * size * errors[min(d, 1)]) ** 2, response[p, k, d]
                 for i in range(nv):

@@ -7,9 +7,10 @@ import attrs
 import numpy as np
 
 from ...dynamics import make_backend
-from ...dynamics.arrays import Floats
+from ...dynamics.arrays import Floats, Ints
 from ...dynamics.free_motion import Drive
-from ...dynamics.stepper import Solve, Stepper
+from ...dynamics.sites import Sites
+from ...dynamics.stepper import SolvedStep, Stepper
 from ...estimation import RBPF, Belief, Step, Transition
 from ..options import METHODS, Options
 from ..scene import Scene
@@ -30,6 +31,17 @@ _SWEEPS = 30
 
 
 @attrs.frozen(eq=False)
+class LastStep:
+    """The contacts of the step that led to a belief, by particle."""
+
+    sites: Sites
+    mode: Ints  # (N, K)
+    impulse: Floats  # (N, K, 3)
+    origins: Floats  # (N, nb, 3), of the bodies when it began
+    duration: float
+
+
+@attrs.frozen(eq=False)
 class Island:
     """What is known of an island at one moment."""
 
@@ -37,9 +49,7 @@ class Island:
     belief: Belief
     follower: Follower
     feasible: bool = True  # False if no particle could be freed from overlap
-    solve: Solve | None = None  # the last step's contacts, by particle
-    origins: Floats | None = None  # (N, nb, 3), of the bodies when that step began
-    duration: float = 0.0  # of that step
+    last: LastStep | None = None
 
     @property
     def mismatch(self) -> bool:
@@ -55,7 +65,7 @@ class Stride:
     driven: Floats  # the driven positions at the end
     starts_row: bool
     readings: Readings
-    particles: tuple[int, int]  # of each island: the usual number, and that while its angles are wide
+    particles: tuple[int, int]  # of each island: the usual number, and that while it is in doubt
 
 
 @attrs.frozen(eq=False)
@@ -138,7 +148,8 @@ class IslandFilter:
         readings = self.measurement.own(stride.readings) if stride.readings else None
         control = stride.drive and Control(self._own(stride.drive), stride.starts_row)
         rbpf = self.rbpf(stride.driven)
-        first = self._splitting.prepare(island.belief, stride.particles, rng) if control else ()
+        unseen = stride.t - island.follower.t
+        first = self._splitting.prepare(island.belief, stride.particles, unseen, rng) if control else ()
         step = rbpf.step(first[-1].belief if first else island.belief, control, readings or None, rng)
         steps: tuple[Step, ...] = (step,)
         verdicts, lost = (self._verdicts(step, readings) if readings else ()), False
@@ -160,11 +171,10 @@ class IslandFilter:
                 belief, feasible = rbpf.project(self.following.blend(belief, follower))
             if lost or follower.in_charge:
                 verdicts = [attrs.evolve(v, rejected=v.rejected and follower.ignored) for v in verdicts]
-        contacts = island.solve, island.origins, island.duration
+        last = island.last
         if isinstance(steps[0].transition, ContactTransition):
-            solved = steps[0].transition.step
-            contacts = solved.velocity, solved.free.kinematics.position, solved.duration
-        after = Island(island.trees, belief, follower, feasible, *contacts)
+            last = _last_step(steps[0].transition.step)
+        after = Island(island.trees, belief, follower, feasible, last)
         return Outcome(after, island.belief, first + steps, verdicts, lost)
 
     def shown(self, island: Island, t: float) -> Belief:
@@ -178,7 +188,7 @@ class IslandFilter:
     ) -> tuple[Step, Step]:
         """The prediction of `step`, and then its correction again, with some particles widened."""
         doubtful, parents, added = self._recovery.with_accidents(step.predicted, rng)
-        self._noise.loosen(doubtful.modes, added.any(axis=1), rng)
+        self._noise.loosen(doubtful.modes, added.sum(axis=1) > 0, rng)
         identity = np.broadcast_to(np.eye(added.shape[1]), doubtful.covariance.shape)
         widening = Transition(doubtful.modes, doubtful.points, identity, added)
         return (
@@ -203,3 +213,8 @@ class IslandFilter:
         blocks = plan.blocks.tolist()
         sizes = [end - start for start, end in itertools.pairwise(blocks)]
         return list(map(Verdict, plan.sensors, rejected.tolist(), surprise.tolist(), sizes))
+
+
+def _last_step(step: SolvedStep) -> LastStep:
+    sites, solution = step.velocity.rows.sites, step.velocity.solution
+    return LastStep(sites, solution.mode, solution.impulse, step.free.kinematics.position, step.duration)

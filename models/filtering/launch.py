@@ -70,7 +70,9 @@ class Launcher:
             point, covariance, complete = start.fit(readings, stride.driven)
             if complete or overdue:
                 self._lay_down(entry.tree, point, islands, stride.driven)
-                islands.append(part.populate(point, start.varied(covariance, stride.particles[0]), stride, rng))
+                islands.append(
+                    part.populate(point, start.varied(covariance, stride.particles[0]), stride, rng)
+                )
             else:
                 left.append(Waiting(entry.tree, self._belief(entry.tree, point, covariance), readings, since))
         return tuple(left), tuple(sorted(islands, key=lambda island: island.trees))

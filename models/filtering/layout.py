@@ -1,7 +1,7 @@
 """Where everything sits in a particle of an island: a set of trees that is filtered together.
 
-A point is (q, v, c) and a step (δq, δv, δc), with the clearances c of each tree. A particle's modes have three
-numbers for each tree, and then three for each two bodies that can collide.
+A point is (q, v, c) and a step (δq, δv, δc), with the clearances c of each tree. A particle's modes have
+three numbers for each tree, and then three for each two bodies that can collide.
 """
 
 import numpy as np

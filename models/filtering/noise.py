@@ -1,4 +1,4 @@
-"""How far real objects stray from the rigid model between impacts. docs/algorithm.md gives each term's reason.
+"""How far real objects stray from the rigid model between impacts. docs/algorithm.md says why.
 
 Values are for lengths. An angle's are divided by the size of what it turns.
 """
@@ -73,7 +73,7 @@ class ProcessNoise:
         self._regimes = np.array(REGIMES)
 
     def draw_regimes(self, modes: Floats, rng: np.random.Generator) -> None:
-        """Put the trees of (N, k) `modes` in regimes, in the proportions of the prior and in a random order."""
+        """Put the trees of (N, k) `modes` in regimes, in the prior's proportions and a random order."""
         for tree in range(len(self._trees)):
             marks = (rng.permutation(len(modes)) + rng.random()) / len(modes)
             _choose_regimes(self._regimes, marks, tree, modes.reshape(len(modes), -1, 3))
@@ -87,7 +87,8 @@ class ProcessNoise:
     def draw(self, belief: Belief, modes: Floats, h: float, rng: np.random.Generator) -> Draw:
         """Switch the regimes in `modes` (N, slots, 3), and draw what the contact state is solved for."""
         (N, n, _), trees = belief.covariance.shape, len(self._trees)
-        arrays = (*np.empty((3, N, n)), np.empty(N), *np.empty((2, N, trees)))
+        whole, own = np.empty((3, N, n)), np.empty((2, N, trees))
+        arrays = whole[0], whole[1], whole[2], np.empty(N), own[0], own[1]
         random = rng.random((N, trees)), rng.standard_normal(((N + 1) // 2, n))
         facts = self._terms, self._trees, self._regimes
         _draw(belief.points, belief.covariance, modes, *facts, *random, h, *arrays, np.empty((n, n)))

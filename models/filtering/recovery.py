@@ -1,7 +1,8 @@
 """Widened particles, for a reading that the others did not expect.
 
-Real objects are knocked, catch on edges and are picked up. Each such accident is improbable, so particles that
-allow for one would have no weight after an ordinary reading. They are made only when a reading is surprising.
+Real objects are knocked, catch on edges and are picked up. Each such accident is improbable, so particles
+that allow for one would have no weight after an ordinary reading. They are made only when a reading is
+surprising.
 """
 
 from collections.abc import Sequence
@@ -25,7 +26,7 @@ _SHARE = 0.25  # of the particles
 
 
 def is_called_for(verdicts: Sequence[Verdict], particles: int) -> bool:
-    """Whether part of a reading is in about the last percent of its distribution, and particles can be spared."""
+    """Whether part of a reading is among the least expected percent, and particles can be spared."""
     return _SHARE * particles >= 1 and any(
         [v.surprise > v.size + 4.0 * (2 * v.size) ** 0.5 for v in verdicts]
     )

@@ -16,7 +16,7 @@ _UPWARD = 0.7
 
 
 def level_body(scene: Scene, layout: Layout, observed: np.ndarray) -> tuple[str | None, np.ndarray]:
-    """The free body of a tree whose height no sensor reads but whose heading one does, and what is thus implied."""
+    """The free body whose heading a sensor reads but not its height, and the coordinates thus implied."""
     level, mechanism = np.zeros(layout.nv, dtype=bool), layout.mechanism
     read = {sensor.body for sensor in scene.sensors if isinstance(sensor, PlanarSensor)}
     for body in mechanism.bodies:

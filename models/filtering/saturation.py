@@ -11,8 +11,8 @@ from ...dynamics.stepper import CLEARANCES, SolvedStep
 from ...estimation import Belief
 from .layout import Layout
 
-# However a body is turned, an impact cannot change its velocity by much more than its speed. This is the share
-# of that speed that one deviation of one coordinate of the pose may account for.
+# However a body is turned, an impact cannot change its velocity by much more than its speed. This is the
+# share of that speed that one deviation of one coordinate of the pose may account for.
 _MOST_EFFECT = 0.5
 # Contact cannot amplify a velocity, though the model of contacts that nearly repeat each other can.
 _MOST_GAIN = 4.0
@@ -37,8 +37,8 @@ class Saturation:
         # A single solve turns a gap into a velocity, which no speed bounds.
         most = math.inf if step.pose is last else _MOST_EFFECT
         _saturate(
-            belief.points, belief.covariance, step.deviation, last.problem.free_velocity, last.solution.velocity,
-            self._sizes, self._ceiling, most, retention, linear.matrix, linear.offset,
+            belief.points, belief.covariance, step.deviation, last.problem.free_velocity,
+            last.solution.velocity, self._sizes, self._ceiling, most, retention, linear.matrix, linear.offset,
         )  # fmt: skip
 
 

@@ -17,10 +17,9 @@ from .table import Part, Table
 
 # Each estimate sees at least this many seconds ahead, unless their steps take more bytes than this.
 LAG = 3.0
-_LAG_BYTES = 150e6
-_BYTES_PER_ENTRY = 100  # of a particle's covariance, for all that is kept of a step
-HISTORIES = 48
-CANDIDATES = 2
+_LAG_BYTES = 200e6
+_BYTES_PER_ENTRY = 40  # of a particle's covariance, for all that is kept of a step
+_HISTORIES = 64
 
 Moment = tuple[Event, State, Trace]
 Trees = tuple[int, ...]
@@ -28,7 +27,7 @@ Ends = dict[Trees, tuple[Histories, Belief]]  # by island: its histories, and th
 
 
 def smoothed(table: Table, moments: Iterable[Moment]) -> Iterator[tuple[State, list[Part]]]:
-    """The estimate of each row. The last lag of each block of three is smoothed again with the next block."""
+    """The estimate of each row. Blocks are two lags long, and the later lag is smoothed twice."""
     rng = np.random.default_rng([table.engine.options.seed, 1])
     block: list[Moment] = []
     lags: list[float] = []  # how many have passed at each moment of the block
@@ -38,7 +37,7 @@ def smoothed(table: Table, moments: Iterable[Moment]) -> Iterator[tuple[State, l
         share = max(seconds / LAG, (entries + 100) * _BYTES_PER_ENTRY / _LAG_BYTES)
         lags.append(share + (lags[-1] if lags else 0.0))
         block.append((event, state, trace))
-        if lags[-1] - lags[0] > 3:
+        if lags[-1] - lags[0] > 2:
             done = bisect.bisect(lags, lags[-1] - 1)
             yield from _sweep(table, block, done, rng)
             del block[:done], lags[:done]
@@ -99,7 +98,7 @@ class _Backwards:
         return parts
 
     def _smoother(self, trees: Trees) -> Smoother:
-        return Smoother(self._engine.filters(trees).layout.manifold, HISTORIES, CANDIDATES)
+        return Smoother(self._engine.filters(trees).layout.manifold, _HISTORIES)
 
     def _regrouped(self, trees: Trees, belief: Belief) -> tuple[Histories, Belief]:
         """What the later islands that have some of these trees say of them."""

@@ -1,9 +1,9 @@
 """Keeping each particle's angles narrow enough for a linear model.
 
-Unseen, the doubt about an angle grows without bound, while gaps and levers are linear in it only over a fraction
-of a radian. So a particle that has grown too wide draws a made-up reading of its angles from its own Gaussian.
-That turns variance within particles into spread between them, and leaves the mixture as it was on average.
-Wide angles also leave more contact states open, and so call for more particles.
+Unseen, the doubt about an angle grows without bound, while gaps and levers are linear in it only over a
+fraction of a radian. So a particle that has grown too wide draws a made-up reading of its angles from its own
+Gaussian. That turns variance within particles into spread between them, and leaves the mixture as it was on
+average. Wide angles also leave more contact states open, and so call for more particles.
 """
 
 import math
@@ -21,6 +21,8 @@ from .layout import Layout
 WIDEST, NARROWED = 0.5, 0.3
 # A belief gets more particles when its typical deviation passes the first, and fewer below the second.
 DOUBTFUL, CALM = 0.09, 0.06
+# It also gets more after this many seconds without a reading.
+_LONG_UNSEEN = 0.06
 
 
 class Splitting:
@@ -41,10 +43,12 @@ class Splitting:
                 matters[body.joint.v] = False
         self._angles = np.flatnonzero(matters)
 
-    def prepare(self, belief: Belief, counts: tuple[int, int], rng: np.random.Generator) -> tuple[Step, ...]:
+    def prepare(
+        self, belief: Belief, counts: tuple[int, int], unseen: float, rng: np.random.Generator
+    ) -> tuple[Step, ...]:
         """The steps, if any, that give a belief the right one of `counts` particles, with none too wide."""
         typical, widest = _widths(belief.log_weights, belief.covariance, self._angles)
-        count = counts[typical > (CALM if len(belief) > counts[0] else DOUBTFUL)]
+        count = counts[unseen > _LONG_UNSEEN or typical > (CALM if len(belief) > counts[0] else DOUBTFUL)]
         steps: tuple[Step, ...] = ()
         if count != len(belief):
             ancestors = systematic(belief.weights, count, rng)

@@ -9,7 +9,8 @@ from ..scene import Scene
 from .layout import Layout
 from .measurement import Measurement, Readings
 
-# Standard deviations of what sensors will soon tell: 1 m/s, and a spin that moves the body's faces at 0.25 m/s.
+# Standard deviations of what sensors will soon tell: 1 m/s, and a spin that moves the body's faces at 0.25
+# m/s.
 _VELOCITY = 1.0
 _SPIN = 0.25
 _LEAST_SPIN = 2.0  # rad/s, for long links
@@ -64,7 +65,7 @@ class Start:
         self._anchored = np.concatenate([~self._unread, np.ones(nv + layout.nc, dtype=bool)])
 
     def fit(self, readings: Readings, driven: Floats) -> tuple[Floats, Floats, bool]:
-        """Mean and covariance given `readings`, by Gauss-Newton, and whether they read all that they have to."""
+        """Mean and covariance given `readings`, by Gauss-Newton, and whether they tell enough."""
         layout, manifold = self._layout, self._layout.manifold
         point, prior = self.point[None], np.diag(self._variances)[None]
         covariance = prior

@@ -8,7 +8,6 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from cube_logs import log_of, resting, times, tossed
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.image import imread
@@ -23,6 +22,7 @@ from contactfilter.dynamics.geometry.shapes import Shape
 from contactfilter.models import Scene, Tracker
 from contactfilter.recordings import read_table, write_table
 
+from cube_logs import log_of, resting, times, tossed
 from scene_files import CUBE_SCENE, joint, link, robot, write_cube
 
 MARKUP = "</script><img src=x onerror=alert(1)><b>&lt;%{x}@@DATA@@"

@@ -57,7 +57,7 @@ def test_without_modes_it_is_filterpys_rts_smoother(rng):
 
 
 class Stopping:
-    """A position that moves once by its velocity, which must be positive and is then lost. Nothing is noisy."""
+    """A position that moves once by its velocity, which must be positive and is then lost."""
 
     def transition(self, belief, control, rng):
         N, matrix = len(belief), np.array([[1.0, 1.0], [0.0, 0.0]])
@@ -106,7 +106,7 @@ READINGS = [0.1, 0.0, 0.8, None, 1.9, 1.9]
 
 
 def smoothed_along(history):
-    """The joint density of one history of modes and the readings, and each step's level and mode given both."""
+    """The joint density of one history of modes and the readings, and each step's level and mode."""
     kf, filtered = KalmanFilter(2, 1), []
     (kf.x, kf.P), kf.H, kf.R = example.START, example.SENSOR, np.diag(example.SENSOR_VARIANCE)
     density = example.SWITCH[(example.STEADY, *history[:-1]), history].prod()

@@ -5,9 +5,10 @@ import functools
 import numpy as np
 import pandas as pd
 import pytest
-from live_scenes import drop, push
 
 from contactfilter.models import Tracker
+
+from live_scenes import drop, push
 
 
 @functools.cache

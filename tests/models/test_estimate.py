@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 import pytest
-from live_scenes import drop, fed, pose, push, scene_of, stack
 
 from contactfilter.models import PoseSensor, Tracker
 
+from live_scenes import drop, fed, pose, push, scene_of, stack
 from scene_files import link, robot
 
 WEIGHT = 0.5 * 9.81
@@ -83,7 +83,7 @@ def test_bodies_share_particles_only_while_they_are_near():
     tracker = Tracker(scene)
     first = tracker.step(*rows[0])
     assert [group.bodies for group in first.particles] == [("cube",), ("top",)]
-    np.testing.assert_array_equal(first.particles[0].states[:, 7:14], [first.state[7:14]] * 32)
+    np.testing.assert_array_equal(first.particles[0].states[:, 7:14], [first.state[7:14]] * 48)
     assert [group.bodies for group in fed(tracker, rows[1:]).particles] == [("cube", "top")]
 
 

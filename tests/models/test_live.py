@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from live_scenes import bench, drop, fed, push, same, stack
 
 from contactfilter.estimation import CompiledKalman
 from contactfilter.models import NumericalError, Tracker
+
+from live_scenes import bench, drop, fed, push, same, stack
 
 SCENES = [drop, push, stack, bench]
 

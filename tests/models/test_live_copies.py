@@ -8,10 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from live_scenes import drop, fed, push, same, stack
 
 from contactfilter.models import Scene, Tracker
 
+from live_scenes import drop, fed, push, same, stack
 from scene_files import write_cube
 
 pytestmark = pytest.mark.drake

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from live_scenes import drop, fed, moving, same, scene_of
 
 from contactfilter.models import JointSensor, PoseSensor, Tracker
 
+from live_scenes import drop, fed, moving, same, scene_of
 from scene_files import CUBE, link, robot
 
 FORMS = {

@@ -8,10 +8,10 @@ import attrs
 import numba
 import numpy as np
 import pytest
-from live_scenes import LEVEL, bench, drop, fed, moving, push, scene_of, stack
 
 from contactfilter.models import JointSensor, Pin, PlanarSensor, PoseSensor, Scene, Tracker
 
+from live_scenes import LEVEL, bench, drop, fed, moving, push, scene_of, stack
 from scene_files import CUBE, link, robot, write_bench
 
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from cube_logs import cube_tracker, log_of, misses, resting, rms, rotations_of, times, tossed
 from scipy.spatial.transform import Rotation
 
 from contactfilter.models.filtering.island import IslandFilter
+
+from cube_logs import cube_tracker, log_of, misses, resting, rms, rotations_of, times, tossed
 
 
 def hide(log, rows):

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from contactfilter.dynamics.parsing import MAX_BODIES
 from contactfilter.models.errors import SceneError
 from contactfilter.models.scene import Scene
-from contactfilter.dynamics.parsing import MAX_BODIES
 
 from scene_files import BENCH_SCENE, CUBE_SCENE, link, robot, write_bench, write_cube
 

@@ -6,7 +6,6 @@ import pickle
 
 import numpy as np
 import pytest
-from live_scenes import PUSHER, drop, motor, moving, push, same, scene_of, stack
 from pydrake.systems.analysis import Simulator
 from pydrake.systems.framework import DiagramBuilder
 from pydrake.systems.primitives import MatrixGain, TrajectorySource
@@ -14,6 +13,7 @@ from pydrake.trajectories import PiecewisePolynomial
 
 from contactfilter.models import JointSensor, PoseSensor, SceneError, Tracker, TrackerSystem
 
+from live_scenes import PUSHER, drop, motor, moving, push, same, scene_of, stack
 from scene_files import CUBE, link, robot
 
 pytestmark = pytest.mark.drake

@@ -4,7 +4,6 @@ import gc
 
 import numpy as np
 import pytest
-from live_scenes import motor, moving, parsed
 from pydrake.geometry import Box, SceneGraph
 from pydrake.math import RigidTransform, RollPitchYaw
 from pydrake.multibody.parsing import Parser
@@ -16,6 +15,7 @@ from pydrake.systems.primitives import ConstantVectorSource
 
 from contactfilter.models import JointSensor, PoseSensor, Scene, SimulatedSensors, Tracker, TrackerSystem
 
+from live_scenes import motor, moving, parsed
 from scene_files import CUBE, link, robot
 
 pytestmark = pytest.mark.drake

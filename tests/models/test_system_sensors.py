@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from live_scenes import PUSHER, scene_of
 from pydrake.math import RigidTransform, RollPitchYaw
 from pydrake.systems.analysis import Simulator
 from scipy.spatial.transform import Rotation
 
 from contactfilter.models import PoseSensor, PositionSensor, Sampling, SimulatedSensors, TouchSensor
 
+from live_scenes import PUSHER, scene_of
 from scene_files import CUBE
 
 pytestmark = pytest.mark.drake

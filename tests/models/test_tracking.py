@@ -93,7 +93,8 @@ def test_uneven_and_long_steps_follow_the_closed_form(tmp_path):
     for name in list(log)[1:]:
         log[name][-1] = np.nan
     estimate = cube_tracker(tmp_path, noise=(1e-4, 1e-3)).track(log)
-    assert misses(estimate, tossed(t))[-1] < 0.04 and abs(estimate["cube.vx"][-1]) < 0.05
+    assert misses(estimate, tossed(t))[-1] < min(0.04, estimate["cube.x_std"][-1])
+    assert abs(estimate["cube.vx"][-1]) < 0.05
 
 
 def test_a_body_without_a_sensor_is_inferred_through_contact():

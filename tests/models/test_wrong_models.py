@@ -2,7 +2,6 @@ import re
 
 import numpy as np
 import pytest
-from cube_logs import carried, cube_tracker, log_of, misses, resting, rms, times, tossed
 from scipy.spatial.transform import Rotation
 
 from contactfilter.cli import main
@@ -11,6 +10,7 @@ from contactfilter.models.filtering.events import Event
 from contactfilter.models.filtering.health import MOST_EPISODES, Health, Tally
 from contactfilter.recordings import read_table
 
+from cube_logs import carried, cube_tracker, log_of, misses, resting, rms, times, tossed
 from scene_files import CUBE_SCENE, joint, link, robot
 
 NOISE = 0.005 * np.sqrt(3)  # the length of a reading's error

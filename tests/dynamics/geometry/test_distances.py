@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
+
 from shape_pairs import SOLIDS, DrakePair, Posed, gap_along, patch, random_pair
 
 pytestmark = pytest.mark.drake

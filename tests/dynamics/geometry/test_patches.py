@@ -4,12 +4,13 @@ import pickle
 
 import numpy as np
 import pytest
-from shape_pairs import Posed, patch, pose
 
 from contactfilter.dynamics import ModelError
 from contactfilter.dynamics.geometry import finder as finder_module
 from contactfilter.dynamics.geometry.finder import ContactFinder, Separations
 from contactfilter.dynamics.geometry.shapes import Collider, Shape
+
+from shape_pairs import Posed, patch, pose
 
 CUBE = Shape.box([0.1] * 3)
 HULL = Shape.convex(CUBE.vertices)
