@@ -19,8 +19,8 @@ from ..estimation import (
 
 # The default numbers of particles. Smoothing picks among the particles of the past, so it needs more of them.
 _FOR_ONE_BODY, _FOR_SEVERAL, _FOR_DOUBT, _FOR_SMOOTHING = 16, 48, 96, 192
-# Those of a mechanism with few coordinates are cheap: it gets this many, divided by their number.
-_BUDGET, _MOST_FROM_BUDGET = 192, 96
+# Those of a mechanism with one, two or three coordinates are cheap.
+_FOR_FEW_COORDINATES = {1: 96, 2: 96, 3: 64}
 MAX_PARTICLES = 100_000
 
 
@@ -80,7 +80,7 @@ class Options:
             return int(self.particles), int(self.particles)
         several = sum(body.tree >= 0 and body.radius > 0 for body in mechanism.bodies) > 1
         needed = _FOR_SMOOTHING if smooth else _FOR_SEVERAL if several else _FOR_ONE_BODY
-        usual = max(needed, min(_BUDGET // mechanism.estimated_nv, _MOST_FROM_BUDGET))
+        usual = max(needed, _FOR_FEW_COORDINATES.get(mechanism.estimated_nv, 0))
         return usual, max(usual, _FOR_DOUBT)
 
     @property

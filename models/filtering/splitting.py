@@ -20,7 +20,7 @@ from .layout import Layout
 # Deviations in radians: the most that an angle may have, and about what it is left with.
 WIDEST, NARROWED = 0.5, 0.3
 # A belief gets more particles when its typical deviation passes the first, and fewer below the second.
-DOUBTFUL, CALM = 0.09, 0.06
+DOUBTFUL, CALM = 0.1, 0.07
 # It also gets more after this many seconds without a reading.
 _LONG_UNSEEN = 0.06
 
