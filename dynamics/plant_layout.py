@@ -72,9 +72,13 @@ class PlantLayout:
     def to_plant(self, q: ArrayLike, v: ArrayLike) -> Floats:
         """The plant's state for one state of ours, or for a stack of them."""
         positions, velocities = _rows(q, len(self.q_index), "q"), _rows(v, len(self.v_index), "v")
+        return self.rows_to_plant(positions, velocities).reshape(*np.shape(q)[:-1], len(self.default_x))
+
+    def rows_to_plant(self, positions: Floats, velocities: Floats) -> Floats:
+        """`to_plant` for (N, nq) and (N, nv) arrays that are known to be finite."""
         if not self.recoded:
             known = np.concatenate([positions, velocities, self.default_x[None].repeat(len(positions), 0)], 1)
-            return known.take(self._sources, 1).reshape(*np.shape(q)[:-1], len(self.default_x))
+            return known.take(self._sources, 1)
         x = np.empty((len(positions), len(self.default_x)))
         x[:] = self.default_x
         same = self.q_index >= 0
@@ -84,7 +88,7 @@ class PlantLayout:
             x[:, joint.plant_q : joint.plant_q + values.shape[1]] = values
         velocities = np.matmul(self.velocity_map(positions), velocities[:, :, None])[:, :, 0]
         x[:, self.plant_nq + self.v_index] = velocities
-        return x.reshape(*np.shape(q)[:-1], x.shape[1])
+        return x
 
     def from_plant(self, x: ArrayLike) -> tuple[Floats, Floats]:
         """Our q and v for one state of the plant, or for a stack of them."""

@@ -170,6 +170,8 @@ class Tracker:
     ) -> Iterator[tuple[Event, State, Any]]:
         particles = self._engine.options.particle_count(self.scene.mechanism, smooth=traced)
         state = attrs.evolve(self._engine.start, particles=particles)
+        # Keeping states is slow. A later row reaches back only by a delay, or to the last driven position.
+        reach = self._reach - (0.0 if self._engine.path.count else self._window)
         recent: deque[Event] = deque()
         states = deque([state])
         for event, upcoming in events:
@@ -178,7 +180,7 @@ class Tracker:
             self._history = History((), (state,))
             recent.append(event)
             states.append(state)
-            while recent[0].t < event.t - self._reach:
+            while recent[0].t < event.t - reach:
                 recent.popleft()
                 states.popleft()
             yield event, state, trace

@@ -102,7 +102,7 @@ class DrakeBackend:
     def _states(self, q: Floats, v: Floats) -> Floats:
         """States of the plant, each with one row of (q, v) in each copy. The last row fills what is left."""
         copies = self._copies
-        x = copies.layout.to_plant(q, v)
+        x = copies.layout.rows_to_plant(q, v)
         if spare := -len(x) % copies.count:
             x = x.take(np.arange(len(x) + spare), 0, mode="clip")
         return x.reshape(-1, len(copies.order)).take(copies.order, 1)
