@@ -4,7 +4,7 @@ import numpy as np
 
 from ...dynamics.arrays import Floats, Ints
 from ...dynamics.jit import inner, kernel
-from ...dynamics.rows import add_scaled, clear
+from ...dynamics.rows import add_scaled, clear, inner_product
 from ...dynamics.sites import LIMIT, Records, Site
 from ...dynamics.solver import SLIDING
 from ...dynamics.stepper import SolvedStep
@@ -42,7 +42,7 @@ class Impacts:
         )  # fmt: skip
         _add_noise(
             last.rows.sites.records, last.problem.count, last.solution.impulse, last.solution.response,
-            last.approach, last.problem.offset, last.rows.surface, *places, layout.sizes, self._errors,
+            last.problem.jacobian, last.approach, last.problem.offset, last.rows.surface, *places, layout.sizes, self._errors,
             self._scatter, modes, noise,
         )  # fmt: skip
         return noise
@@ -103,6 +103,7 @@ def _add_noise(
     count: Ints,
     impulse: Floats,
     response: Floats,
+    jacobian: Floats,
     approach: Floats,
     offset: Floats,
     surface: Floats,
@@ -122,6 +123,8 @@ def _add_noise(
             # Without its rebound, or else the evidence would favour too little restitution.
             rebound = max(surface[p, k, 0] - offset[p, k, 0], 0.0)
             size = impulse[p, k, 0] * min(approach[p, k], FASTEST) / (approach[p, k] + rebound + _GENTLE)
+            # A contact under a heavy load has a large impulse without being struck.
+            size = min(size, approach[p, k] / inner_product(jacobian[p, k, 0], response[p, k, 0]))
             level = 0.0
             for tree in _trees_of(sites[p, k], body_trees, tree_of):
                 if tree < 0:

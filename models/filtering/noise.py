@@ -20,7 +20,7 @@ from .layout import GRIP, LEVEL, PRESSED, Layout
 # Of the pose in m/√s, and of the velocity in m/s/√s. The second pair is added in contact at 1 m/s or more.
 # At lower speeds the pose's term goes with the root of the speed, and the velocity's with the speed.
 ALWAYS = (0.0004, 0.03)
-MOVING = (0.0035, 0.3)
+MOVING = (0.0045, 0.3)
 
 # Each tree of each particle is in a regime: its prior, a factor on the noise, and a spread of log friction.
 REGIMES = ((0.45, 0.3, 0.0), (0.43, 1.0, 0.1), (0.12, 2.5, 1.0))
@@ -184,10 +184,12 @@ def _draw(
             for i in range(CLEARANCES):
                 drift[p, 2 * nv + CLEARANCES * t + i] = tree.clearance * (1.0 - retention[p, t] ** 2)
             rate, moving = h * mode[LEVEL] ** 2, mode[PRESSED] * min(speed, 1.0)
+            # In the loosest regime, contacts that should stick also creep and sink.
+            creep = max(mode[LEVEL], 1.0) ** 3
             for j in range(nv):
                 term = terms[j]
                 if term.tree == t:
-                    drift[p, j] = rate * (term.always[0] + moving * term.moving[0])
+                    drift[p, j] = rate * (creep * term.always[0] + moving * term.moving[0])
                     disturbance[p, nv + j] = (
                         rate * (term.always[1] + moving * moving * term.moving[1]) + h * term.stated
                     )
