@@ -18,7 +18,7 @@ from ..estimation import (
 )
 
 # The default numbers of particles. Smoothing picks among the particles of the past, so it needs more of them.
-_FOR_ONE_BODY, _FOR_SEVERAL, _FOR_DOUBT, _FOR_SMOOTHING = 24, 48, 96, 192
+_FOR_ONE_BODY, _FOR_SEVERAL, _FOR_DOUBT, _FOR_SMOOTHING = 32, 48, 96, 192
 # Those of a mechanism with one, two or three coordinates are cheap.
 _FOR_FEW_COORDINATES = {1: 96, 2: 96, 3: 64}
 MAX_PARTICLES = 100_000
