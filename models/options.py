@@ -44,6 +44,11 @@ METHODS = {
 _KALMANS: dict[str, Kalman] = {"compiled": CompiledKalman(), "filterpy": FilterpyKalman()}
 
 
+def usual_particles(mechanism: Mechanism) -> int:
+    several = sum(body.tree >= 0 and body.radius > 0 for body in mechanism.bodies) > 1
+    return _FOR_FEW_COORDINATES.get(mechanism.estimated_nv, _FOR_SEVERAL if several else _FOR_ONE_BODY)
+
+
 def _choice(value: Any, what: str, names: Any) -> None:
     if not isinstance(value, str) or value not in names:
         raise ValueError(f"There is no {what} named {value!r}. Choose one of: {', '.join(names)}.")
@@ -78,9 +83,7 @@ class Options:
         """The usual number, and that for a body that is unseen or whose angles are in much doubt."""
         if self.particles is not None:
             return int(self.particles), int(self.particles)
-        several = sum(body.tree >= 0 and body.radius > 0 for body in mechanism.bodies) > 1
-        needed = _FOR_SMOOTHING if smooth else _FOR_SEVERAL if several else _FOR_ONE_BODY
-        usual = max(needed, _FOR_FEW_COORDINATES.get(mechanism.estimated_nv, 0))
+        usual = _FOR_SMOOTHING if smooth else usual_particles(mechanism)
         return usual, max(usual, _FOR_DOUBT)
 
     @property

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...dynamics.arrays import Floats
 from .. import checks
+from ..options import usual_particles
 from ..scene import Scene
 from ..tracker import Row, Tracker
 from .evidence import Evidence, OutOfTimeError, has_clock, read_logs
@@ -71,6 +72,9 @@ def fit(
         notes.append(f"Only the first {max_rows:,} rows were used. Allow more, or choose the liveliest logs.")
 
     searched = _searchable(scene, parameters, rows)
+    if options.get("particles") is None:
+        # The search averages over many runs, so each can do with fewer.
+        options["particles"] = usual_particles(scene.mechanism) // 2
     evidence = Evidence(rows, options, seed, time.monotonic() + limit)
     findings, troubles = _search(scene, searched, evidence, seed, on_progress)
     values = {p.name: _fitted(p, findings.get(p.name, Finding(p.axis.start))) for p in parameters}
