@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 
 from .arrays import Floats, Ints
-from .backends.vectors import Vector, add, cross, dot, scale
 from .jit import inner, kernel
 from .stepper import Solve, SolvedStep, Stepper
+from .vectors import Vector, add, cross, dot, scale
 from .velocity_map import FACTS, map_velocities
 
 

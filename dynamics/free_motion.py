@@ -5,11 +5,11 @@ import numpy as np
 
 from .arrays import Floats
 from .backend import Backend, Kinematics
-from .backends.vectors import add, apply, cross, dot, vector_at
 from .coordinates import Coordinates
 from .jit import inner, kernel
 from .mechanism import Mechanism
 from .rows import column, inner_product, triple
+from .vectors import add, apply, cross, dot, vector_at
 
 _NUDGE = 1e-6
 # Gyroscopic and Coriolis forces are explicit, and would blow up if a joint turned by more radians in a step.

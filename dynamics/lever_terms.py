@@ -1,10 +1,10 @@
 """How a change of pose changes a closed contact, other than through its gap."""
 
 from .arrays import Floats
-from .backends.vectors import Vector, add, cross, dot, scale
 from .jit import inner
-from .rows import column, subtract, triple, twist
+from .rows import column, triple, twist
 from .sites import Site, tangents
+from .vectors import Vector, add, cross, dot, scale, subtract
 
 
 @inner

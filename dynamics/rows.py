@@ -1,8 +1,8 @@
 """Primitives on the rows and columns of small arrays, for kernels."""
 
 from .arrays import Floats
-from .backends.vectors import Vector
 from .jit import inner
+from .vectors import Vector
 
 
 @inner
@@ -35,11 +35,6 @@ def store(target: Floats, vector: Vector) -> None:
 @inner
 def triple(values: Floats) -> Vector:
     return values[0], values[1], values[2]
-
-
-@inner
-def subtract(a: Vector, b: Vector) -> Vector:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
 @inner

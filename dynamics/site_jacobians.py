@@ -6,11 +6,11 @@ import attrs
 import numpy as np
 
 from .arrays import Floats, Ints
-from .backends.vectors import Vector, add, cross, dot, scale
 from .jit import inner, kernel
 from .mechanism import Mechanism
-from .rows import clear, column, inner_product, store, subtract, triple, twist
+from .rows import clear, column, inner_product, store, triple, twist
 from .sites import LIMIT, LOOP, SITE, Records, Site, Sites, tangents
+from .vectors import Vector, add, cross, dot, scale, subtract
 
 # A gap that changes by less than this for a unit of every estimated coordinate cannot be acted on.
 _IMMOVABLE = 1e-7

@@ -8,11 +8,11 @@ import numpy as np
 
 from .arrays import Floats, Ints
 from .backend import Backend, Kinematics
-from .backends.vectors import Vector, add, apply, cross, dot, scale
 from .geometry.shapes import Collider
 from .jit import inner, kernel
 from .mechanism import Mechanism
-from .rows import store, subtract, triple
+from .rows import store, triple
+from .vectors import Vector, add, apply, cross, dot, scale, subtract
 
 LIMIT, LOOP = -1, -2  # what a site has in place of a pair
 

@@ -11,9 +11,9 @@ import attrs
 import numpy as np
 
 from .arrays import Floats, Ints
-from .backends.vectors import Vector
 from .jit import inner, kernel
 from .rows import add_scaled
+from .vectors import Vector
 
 OPEN, STICKING, SLIDING = 0, 1, 2
 BILATERAL = -1.0  # in place of a friction coefficient: one row that pushes and pulls

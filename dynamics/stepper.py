@@ -16,22 +16,14 @@ import numpy as np
 
 from .arrays import Floats, Ints
 from .backend import Backend
-from .backends.vectors import dot
 from .coordinates import Coordinates
 from .free_motion import Drive, FreeDynamics, FreeMotion
-from .jit import inner, kernel
+from .jit import kernel
 from .mechanism import Mechanism
-from .rows import add_scaled, clear, inner_product, triple
+from .offsets import BODY, CLEARANCES, SURFACE, free_velocity, normal_offsets
 from .site_jacobians import SiteRows, moving_bodies, site_rows
-from .sites import LOOP, Records, Site, SiteFinder, Sites, tangents
-from .solver import BILATERAL, ContactProblem, ContactSolution, Solver, solve
-
-# Slower impacts, in m/s, do not bounce: bodies have to come to rest.
-BOUNCE_THRESHOLD = 0.2
-CLEARANCES = 3  # for each tree
-
-_SURFACE = np.dtype([("friction", float), ("restitution", float)])
-_BODY = np.dtype([("tree", np.int64), ("tilt", float)])
+from .sites import SiteFinder, Sites
+from .solver import ContactProblem, ContactSolution, Solver, solve
 
 
 @attrs.frozen(eq=False)
@@ -78,9 +70,9 @@ class Stepper:
         self.levers = levers(mechanism)
         self._dynamics = FreeDynamics(mechanism, backend)
         self._solves, self._tolerance, self._sweeps, self._solver = solves, tolerance, sweeps, solver
-        self._surfaces = np.empty(len(mechanism.pairs), _SURFACE)
+        self._surfaces = np.empty(len(mechanism.pairs), SURFACE)
         self._surfaces["friction"], self._surfaces["restitution"] = mechanism.friction, restitution
-        self._bodies = np.array([(b.tree, 1 / (b.radius or np.inf)) for b in mechanism.bodies], _BODY)
+        self._bodies = np.array([(b.tree, 1 / (b.radius or np.inf)) for b in mechanism.bodies], BODY)
 
     def advance(self, q: Floats, v: Floats, drive: Drive) -> tuple[Floats, Floats, SolvedStep]:
         """The next estimated coordinates of (N, nq) and (N, nv) states."""
@@ -141,8 +133,8 @@ class Stepper:
         sites, (N, K) = rows.sites, rows.origin.shape
         velocity, friction, approach = np.empty(free.acceleration.shape), np.empty((N, K)), np.empty((N, K))
         offset, gradient = rows.surface.copy(), np.empty((N, K, deviation.shape[1]))
-        _free_velocity(free.v, free.acceleration, free.gradient, deviation, lead, velocity)
-        _normal_offsets(
+        free_velocity(free.v, free.acceleration, free.gradient, deviation, lead, velocity)
+        normal_offsets(
             sites.records,
             sites.count,
             rows.jacobian,
@@ -205,85 +197,6 @@ def _reach(v: Floats, acceleration: Floats, levers: Floats, h: float, margin: Fl
             speed += (levers[j] * (abs(v[p, j]) + gained)) ** 2
         # An impact at one corner can send another down faster than any point moved before.
         reach[p] = margin[p] + 2.0 * h * speed**0.5 + 1e-4
-
-
-@kernel
-def _free_velocity(
-    v: Floats, acceleration: Floats, gradient: Floats, deviation: Floats, lead: float, out: Floats
-) -> None:
-    nv = out.shape[1]
-    for p in range(len(out)):
-        for i in range(nv):
-            gained = acceleration[p, i] + inner_product(gradient[i], deviation[p])
-            out[p, i] = v[p, i] + deviation[p, nv + i] + lead * gained
-
-
-@inner
-def _add_gap_term(
-    site: Site, normal: Floats, bodies: Records, clearance: Floats, h: float, gradient: Floats
-) -> float:
-    """Ψ / h and its gradient."""
-    add_scaled(gradient, 1.0 / h, normal)
-    gap, (first, second) = site.gap, tangents(triple(site.normal))
-    for body, arm in ((site.a, triple(site.arm_a)), (site.b, triple(site.arm_b))):
-        tree, tilt = bodies[body].tree, bodies[body].tilt
-        if tree >= 0:
-            for i, share in enumerate((1.0, tilt * dot(arm, first), tilt * dot(arm, second))):
-                gap += share * clearance[CLEARANCES * tree + i]
-                gradient[2 * len(normal) + CLEARANCES * tree + i] += share / h
-    return gap / h
-
-
-@kernel
-def _normal_offsets(
-    records: Records,
-    count: Ints,
-    jacobian: Floats,
-    surfaces: Records,
-    bodies: Records,
-    v: Floats,
-    acceleration: Floats,
-    clearance: Floats,
-    grip: Floats,
-    deviation: Floats,
-    h: float,
-    closes_gaps: bool,
-    bounces: bool,
-    offset: Floats,
-    gradient: Floats,
-    friction: Floats,
-    approach: Floats,
-) -> None:
-    nv = acceleration.shape[1]
-    for p in range(len(count)):
-        for k in range(count[p]):
-            site, normal, slope = records[p, k], jacobian[p, k, 0], gradient[p, k]
-            clear(slope)
-            opening = offset[p, k, 0] + inner_product(normal, v[p]) + inner_product(normal, deviation[p][nv:])
-            approach[p, k] = -opening
-            restitution, gap_term = 0.0, 0.0
-            if site.pair >= 0:
-                surface = surfaces[site.pair]
-                friction[p, k], restitution = surface.friction, surface.restitution
-                for tree in (bodies[site.a].tree, bodies[site.b].tree):
-                    if tree >= 0:
-                        friction[p, k] *= grip[p, tree]
-                if closes_gaps:
-                    gap_term = _add_gap_term(site, normal, bodies, clearance[p], h, slope)
-            else:
-                friction[p, k] = BILATERAL if site.pair == LOOP else 0.0
-                if closes_gaps:
-                    gap_term = site.gap / h
-                    add_scaled(slope, 1.0 / h, normal)
-            gap_term += inner_product(slope, deviation[p])
-            if bounces and restitution > 0.0 and opening < -BOUNCE_THRESHOLD:
-                bounce = restitution * (opening + 0.5 * h * inner_product(normal, acceleration[p]))
-                # A single solve bounces a contact that would close within the step, and forgets its gap.
-                if not closes_gaps or (gap_term + opening < 0.0 and bounce < gap_term):
-                    clear(slope)
-                    add_scaled(slope[nv:], restitution, normal)
-                    gap_term = bounce
-            offset[p, k, 0] += gap_term
 
 
 @kernel

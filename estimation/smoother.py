@@ -35,7 +35,7 @@ def slimmed(step: Step) -> Step:
     transition, constrained = step.transition, step.constrained
     if transition is not None:
         fields = {field.name: getattr(transition, field.name) for field in attrs.fields(Transition)}
-        transition = Transition(**fields | {"constraints": None})
+        transition = attrs.evolve(Transition(**fields), constraints=None)
     if transition and constrained and constrained.precision is not None and constrained.value is not None:
         order = np.argsort(constrained.precision == 0, axis=1, kind="stable")
         order = order[:, : np.count_nonzero(constrained.precision, axis=1).max()]

@@ -9,7 +9,7 @@ import math
 
 from ..arrays import Floats, Ints
 from ..jit import inner, kernel
-from .vectors import (
+from ..vectors import (
     Matrix,
     Vector,
     about_axis,

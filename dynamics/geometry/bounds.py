@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints
 from ..jit import inner, kernel
+from ..vectors import Vector, cross, dot, scale, subtract
 from .solids import HALFSPACE, SPHERE, Solid, Solids, axis, extent, origin, place
-from .vectors import Vector, cross, dot, minus, times
 
 # Relative to the smaller solid: a face's normal is preferred to any that is better by less than this.
 FACE_PREFERENCE = 1e-6
@@ -18,7 +18,7 @@ FACE_PREFERENCE = 1e-6
 def plane_bound(s: Solid, plane: Solid) -> float:
     """At most the signed distance from a solid to a half-space."""
     up = axis(plane, 2)
-    return dot(up, minus(origin(s), origin(plane))) - extent(s, up)
+    return dot(up, subtract(origin(s), origin(plane))) - extent(s, up)
 
 
 @inner
@@ -27,7 +27,7 @@ def axis_bound(a: Solid, b: Solid, reach: float) -> tuple[float, Vector]:
 
     It tries the axes of both solids and their cross products, so it is exact for overlapping boxes.
     """
-    between = minus(origin(a), origin(b))
+    between = subtract(origin(a), origin(b))
     best, normal = math.sqrt(dot(between, between)) - a.radius - b.radius, (1.0, 0.0, 0.0)
     if not best < reach:
         return best, normal
@@ -41,12 +41,12 @@ def axis_bound(a: Solid, b: Solid, reach: float) -> tuple[float, Vector]:
             square = dot(d, d)
             if square < 1e-18:
                 continue
-            d = times(1.0 / math.sqrt(square), d)
+            d = scale(1.0 / math.sqrt(square), d)
             handicap = FACE_PREFERENCE * min(a.radius, b.radius)
         ahead = dot(d, between)
         gap = abs(ahead) - extent(a, d) - extent(b, d)
         if gap > best + handicap:
-            best, normal = gap, times(math.copysign(1.0, ahead), d)
+            best, normal = gap, scale(math.copysign(1.0, ahead), d)
             if best >= reach:
                 break
     return best, normal

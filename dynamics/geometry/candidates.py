@@ -4,7 +4,7 @@ import math
 
 from ..arrays import Floats, Ints
 from ..jit import inner
-from .vectors import Vector, dot, load, minus, store
+from ..vectors import Vector, dot, load, put, subtract
 
 MOST_POINTS = 8
 POINT, NORMAL, GAP, WEIGHT, _CLEARANCE = 0, 3, 6, 7, 8
@@ -20,8 +20,8 @@ Output = tuple[Ints, Ints, Floats, Floats, Floats]  # the fields of `Patches`
 
 @inner
 def propose(found: Floats, row: int, point: Vector, normal: Vector, gap: float, weight: float) -> None:
-    store(found, row, POINT, point)
-    store(found, row, NORMAL, normal)
+    put(found, row, POINT, point)
+    put(found, row, NORMAL, normal)
     found[row, GAP] = gap
     found[row, WEIGHT] = weight
 
@@ -43,7 +43,7 @@ def thin(found: Floats, count: int, width: float) -> int:
             found[kept, column], found[best, column] = found[best, column], found[kept, column]
         latest, merit = load(found, kept, POINT), 0.0
         for row in range(kept + 1, count):
-            offset = minus(load(found, row, POINT), latest)
+            offset = subtract(load(found, row, POINT), latest)
             clearance = min(found[row, _CLEARANCE], dot(offset, offset))
             found[row, _CLEARANCE] = clearance
             height = found[row, GAP] - floor

@@ -8,6 +8,7 @@ import math
 
 from ..arrays import Floats
 from ..jit import inner
+from ..vectors import Vector, dot, load, moved, put, scale, subtract, unit
 from .candidates import GAP, NORMAL, propose
 from .distance import Separation, precision
 from .solids import (
@@ -23,7 +24,6 @@ from .solids import (
     world_direction,
     world_point,
 )
-from .vectors import Vector, dot, load, minus, moved, store, times, unit
 
 _CAP, _SIDE = -1, -2
 Feature = tuple[int, Vector, float]  # which one, and its plane's outward normal and offset in the solid
@@ -63,7 +63,7 @@ def _gap_over(s: Solid, feature: Feature, other: Solid, mesh: Floats) -> float:
     which, normal, offset = feature
     if which == _SIDE:
         return -math.inf
-    lowest = support(other, mesh, world_direction(s, times(-1.0, normal)))
+    lowest = support(other, mesh, world_direction(s, scale(-1.0, normal)))
     return dot(normal, local_point(s, lowest)) - offset - other.margin
 
 
@@ -80,14 +80,14 @@ def _outline(
         elif which == _CAP and row > 0:
             # Straight edges find their own crossings with the rim. Another rim needs chords.
             end, weight = row % RIM_POINTS + 1 if onto == _CAP else row, 1.0
-        store(segments, row, _END, load(segments, end, 0))
+        put(segments, row, _END, load(segments, end, 0))
         segments[row, _WEIGHT] = weight
     if which >= 0:
         corners = int(mesh[which, 5] - mesh[which, 4])
         for k in range(corners):
             corner = world_point(s, load(mesh, int(mesh[which, 4]) + k, 0))
-            store(segments, count + k, 0, corner)
-            store(segments, count + (k if k else corners) - 1, _END, corner)
+            put(segments, count + k, 0, corner)
+            put(segments, count + (k if k else corners) - 1, _END, corner)
             segments[count + k, _WEIGHT] = 1.0
         count += corners
     return count
@@ -119,7 +119,7 @@ def _inside(s: Solid, mesh: Floats, which: int, p: Vector, step: Vector, slack: 
         return max(0.0, (-half - root) / square), min(1.0, (root - half) / square)
     for row in range(int(mesh[which, 4]), int(mesh[which, 5])):
         outward = load(mesh, row, 3)
-        span = _cut(span, dot(outward, minus(p, load(mesh, row, 0))) - slack, dot(outward, step))
+        span = _cut(span, dot(outward, subtract(p, load(mesh, row, 0))) - slack, dot(outward, step))
         if span[0] > span[1]:
             break
     return span
@@ -143,7 +143,7 @@ def _lay_over(
     count = 0
     for row in range(len(segments) if which == _SIDE or cosine > _EDGE_ON else 0):
         start = local_point(s, load(segments, row, 0))
-        step = local_direction(s, minus(load(segments, row, _END), load(segments, row, 0)))
+        step = local_direction(s, subtract(load(segments, row, _END), load(segments, row, 0)))
         height, rise = 0.0, 0.0
         if which != _SIDE:
             height, rise = (dot(plane, start) - offset) / cosine, dot(plane, step) / cosine
@@ -159,7 +159,7 @@ def _lay_over(
                 gap = dot(away, point) - s.x - s.margin
             if gap < reach and dot(away, up) > _SAME_SIDE:
                 point, away = world_point(s, moved(point, -0.5 * gap, away)), world_direction(s, away)
-                propose(found, count, point, times(sign, away), gap, segments[row, _WEIGHT])
+                propose(found, count, point, scale(sign, away), gap, segments[row, _WEIGHT])
                 count += 1
     return count
 
@@ -180,24 +180,24 @@ def grow(
     A face's normal takes over if the gap along it is within `tolerance` of the distance.
     """
     distance, normal, witness = separation
-    of_a = _facing(a, mesh, times(-1.0, normal), moved(witness, 0.5 * distance, normal))
+    of_a = _facing(a, mesh, scale(-1.0, normal), moved(witness, 0.5 * distance, normal))
     of_b = _facing(b, mesh, normal, moved(witness, -0.5 * distance, normal))
     over_a, over_b = _gap_over(a, of_a, b, mesh), _gap_over(b, of_b, a, mesh)
     sign = 1.0
     if over_a > over_b:
-        a, b, of_a, of_b, over_b, normal, sign = b, a, of_b, of_a, over_a, times(-1.0, normal), -1.0
+        a, b, of_a, of_b, over_b, normal, sign = b, a, of_b, of_a, over_a, scale(-1.0, normal), -1.0
     on_face = over_b >= distance - tolerance
     if on_face:
         distance, normal = over_b, world_direction(b, of_b[1])
-    opening = times(sign, normal)
+    opening = scale(sign, normal)
     propose(found, 0, witness, opening, distance, 1.0)
     count = 1
     for turn in range(1 if of_a[0] == _SIDE and (on_face or of_b[0] == _SIDE) else 2):
-        listed = _outline(a, mesh, of_a[0], of_b[0], times(-1.0, normal), on_face and turn == 0, segments)
+        listed = _outline(a, mesh, of_a[0], of_b[0], scale(-1.0, normal), on_face and turn == 0, segments)
         count += _lay_over(
             b, mesh, of_b, normal, segments[:listed], (reach, precision(a, b), sign), found[count:]
         )
-        a, b, of_a, of_b, normal, sign = b, a, of_b, of_a, times(-1.0, normal), -sign
+        a, b, of_a, of_b, normal, sign = b, a, of_b, of_a, scale(-1.0, normal), -sign
     lowest = math.inf
     for row in range(1, count):
         # Where an edge meets a rim, a point of the side is as deep as the witness but has another normal.
@@ -205,7 +205,7 @@ def grow(
             lowest = min(lowest, found[row, GAP])
         if found[row, GAP] <= distance + 2.0 * tolerance:
             found[row, GAP] = max(found[row, GAP], distance)
-            store(found, row, NORMAL, opening)
+            put(found, row, NORMAL, opening)
     # The witness is an arbitrary point of a flat contact, so it stays only if nothing else is as deep.
     if lowest <= distance + 2.0 * tolerance or distance >= reach:
         count -= 1

@@ -8,8 +8,8 @@ import math
 
 from ..arrays import Floats, Ints
 from ..jit import inner
+from ..vectors import Vector, cross, dot, load, moved, put, scale, subtract, unit
 from .solids import CONVEX, CYLINDER, ELLIPSOID, SPHERE, Solid, local_point, origin, support, world_direction
-from .vectors import Vector, cross, dot, load, minus, moved, store, times, unit
 
 Separation = tuple[float, Vector, Vector]
 
@@ -50,14 +50,14 @@ def closed_form(a: Solid, b: Solid, mesh: Floats, guess: Vector) -> Separation:
 
     The gap along any direction is at most the distance, and the distance of any one point is at least it.
     """
-    on_a, on_b = support(a, mesh, times(-1.0, guess)), support(b, mesh, guess)
-    gap = dot(guess, minus(on_a, on_b))
+    on_a, on_b = support(a, mesh, scale(-1.0, guess)), support(b, mesh, guess)
+    gap = dot(guess, subtract(on_a, on_b))
     for swapped in range(2):
         s, other, point = (a, b, on_b) if swapped else (b, a, on_a)
         if s.kind != CONVEX and s.kind != ELLIPSOID:
             distance, normal = _point_distance(s, point)
             if other.kind == SPHERE:
-                guess = times(-1.0, normal) if swapped else normal
+                guess = scale(-1.0, normal) if swapped else normal
             if other.kind == SPHERE or distance <= gap + 1e-3 * precision(a, b):
                 return distance, guess, moved(on_b, distance, guess) if swapped else on_a
     return math.nan, guess, on_a
@@ -66,10 +66,10 @@ def closed_form(a: Solid, b: Solid, mesh: Floats, guess: Vector) -> Separation:
 @inner
 def probe(a: Solid, b: Solid, mesh: Floats, normal: Vector, points: Floats, row: int) -> float:
     """The gap between the cores along a normal. Records the difference that attains it."""
-    on_a = support(a, mesh, times(-1.0, normal))
-    difference = minus(on_a, support(b, mesh, normal))
-    store(points, row, 0, difference)
-    store(points, row, 3, on_a)
+    on_a = support(a, mesh, scale(-1.0, normal))
+    difference = subtract(on_a, support(b, mesh, normal))
+    put(points, row, 0, difference)
+    put(points, row, 3, on_a)
     return dot(difference, normal)
 
 
@@ -91,20 +91,20 @@ def _reduce(points: Floats, newest: int) -> tuple[Vector, Vector, int]:
     apex = nearest = load(points, newest, 0)
     low, high, low_share, high_share = newest, newest, 0.0, 0.0
     for i in range(newest):
-        e = minus(load(points, i, 0), apex)
+        e = subtract(load(points, i, 0), apex)
         s = -dot(apex, e) / dot(e, e)
         foot = moved(apex, s, e)
         if 0.0 < s < 1.0 and dot(foot, foot) < dot(nearest, nearest):
             nearest, low, high, low_share, high_share = foot, i, newest, s, 0.0
         for j in range(i):
-            f = minus(load(points, j, 0), apex)
+            f = subtract(load(points, j, 0), apex)
             normal = cross(e, f)
-            dual = times(1.0 / dot(normal, normal), normal)
+            dual = scale(1.0 / dot(normal, normal), normal)
             s, t = dot(cross(f, apex), dual), dot(cross(apex, e), dual)
-            foot = times(dot(apex, normal), dual)
+            foot = scale(dot(apex, normal), dual)
             if s > 0.0 and t > 0.0 and s + t < 1.0 and dot(foot, foot) <= dot(nearest, nearest):
                 nearest, low, high, low_share, high_share = foot, j, i, t, s
-    on_a = times(1.0 - low_share - high_share, load(points, newest, 3))
+    on_a = scale(1.0 - low_share - high_share, load(points, newest, 3))
     on_a = moved(moved(on_a, low_share, load(points, low, 3)), high_share, load(points, high, 3))
     kept = 0
     for row in range(newest + 1):
@@ -131,7 +131,7 @@ def gjk(a: Solid, b: Solid, mesh: Floats, guess: Vector, reach: float, points: F
         distance = math.sqrt(dot(nearest, nearest))
         if not distance < upper:
             break
-        upper, on_a, guess = distance, witness, times(1.0 / distance, nearest)
+        upper, on_a, guess = distance, witness, scale(1.0 / distance, nearest)
         if upper < tolerance:
             break
     return upper if lower > 0.0 or lower >= reach else math.nan, normal, on_a
@@ -140,10 +140,10 @@ def gjk(a: Solid, b: Solid, mesh: Floats, guess: Vector, reach: float, points: F
 @inner
 def _set_triangle(triangles: Floats, row: int, points: Floats, i: int, j: int, k: int) -> None:
     corner = load(points, k, 0)
-    normal = unit(cross(minus(load(points, i, 0), corner), minus(load(points, j, 0), corner)))
-    store(triangles, row, 0, normal)
+    normal = unit(cross(subtract(load(points, i, 0), corner), subtract(load(points, j, 0), corner)))
+    put(triangles, row, 0, normal)
     triangles[row, _OFFSET] = dot(normal, corner)
-    store(triangles, row, _CORNERS, (float(i), float(j), float(k)))
+    put(triangles, row, _CORNERS, (float(i), float(j), float(k)))
 
 
 @inner
@@ -184,11 +184,11 @@ def _pierced(triangles: Floats, count: int, points: Floats, normal: Vector, on_a
             i, j, k = int(corners[0]), int(corners[1]), int(corners[2])
             p, q, r = load(points, i, 0), load(points, j, 0), load(points, k, 0)
             shares = dot(normal, cross(q, r)), dot(normal, cross(r, p)), dot(normal, cross(p, q))
-            u, v, w = times(1.0 / (shares[0] + shares[1] + shares[2]), shares)
+            u, v, w = scale(1.0 / (shares[0] + shares[1] + shares[2]), shares)
             if min(u, min(v, w)) > inmost:
                 inmost = min(u, min(v, w))
                 on_a = moved(
-                    moved(times(u, load(points, i, 3)), v, load(points, j, 3)), w, load(points, k, 3)
+                    moved(scale(u, load(points, i, 3)), v, load(points, j, 3)), w, load(points, k, 3)
                 )
     return on_a
 
@@ -214,12 +214,12 @@ def epa(
         if best > min(offset, 0.0) - tolerance:
             break
         if newest == 0:
-            direction = times(-1.0, guess)
+            direction = scale(-1.0, guess)
         elif newest == 1:
-            x, y, z = minus(load(points, 1, 0), load(points, 0, 0))
+            x, y, z = subtract(load(points, 1, 0), load(points, 0, 0))
             direction = unit((-y, x, 0.0) if abs(x) > abs(z) else (0.0, -z, y))
             # Towards the origin, where there is room unless the gap is zero.
-            direction = times(math.copysign(1.0, dot(direction, load(points, 0, 0))), direction)
+            direction = scale(math.copysign(1.0, dot(direction, load(points, 0, 0))), direction)
         else:
             if newest == 2:
                 for side in range(2):

@@ -4,12 +4,12 @@ import math
 
 from ..arrays import Floats, Ints
 from ..jit import inner, kernel
+from ..vectors import dot, load, moved, unit
 from .bounds import FACE_PREFERENCE, axis_bound
 from .candidates import Output, append, propose, thin
 from .clipping import grow
 from .distance import Separation, closed_form, epa, gjk, precision, probe
 from .solids import BOX, ELLIPSOID, Solid, Solids, origin, place
-from .vectors import dot, load, moved, unit
 
 # Relative to the smaller solid: the error allowed for in a backend's distances, which are iterated less far.
 _SUPPLIED_PREFERENCE = 1e-4

@@ -2,21 +2,21 @@
 
 from ..arrays import Floats, Ints
 from ..jit import inner, kernel
+from ..vectors import dot, load, moved, scale, subtract
 from .bounds import plane_bound
 from .candidates import MOST_POINTS, POINT, Output, append, propose, thin
 from .solids import HALFSPACE, Solid, Solids, axis, extremes, origin, place
-from .vectors import dot, load, minus, moved, times
 
 
 @inner
 def _plane_points(s: Solid, plane: Solid, side: float, mesh: Floats, reach: float, found: Floats) -> int:
     up, base = axis(plane, 2), origin(plane)
     count = 0
-    for row in range(extremes(s, mesh, times(-1.0, up), found)):
+    for row in range(extremes(s, mesh, scale(-1.0, up), found)):
         point = load(found, row, POINT)
-        gap = dot(minus(point, base), up)
+        gap = dot(subtract(point, base), up)
         if gap < reach:
-            propose(found, count, moved(point, -0.5 * gap, up), times(side, up), gap, 1.0)
+            propose(found, count, moved(point, -0.5 * gap, up), scale(side, up), gap, 1.0)
             count += 1
     return count
 

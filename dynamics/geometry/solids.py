@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..jit import inner
+from ..vectors import Vector, dot, load, moved, put, scale, subtract, unit
 from .shapes import Collider, Shape
-from .vectors import Vector, dot, load, minus, moved, store, times, unit
 
 SPHERE, ELLIPSOID, CAPSULE, CYLINDER, BOX, CONVEX, HALFSPACE = range(7)
 _KINDS = ("sphere", "ellipsoid", "capsule", "cylinder", "box", "convex", "halfspace")
@@ -135,12 +135,12 @@ def local_direction(s: Solid, d: Vector) -> Vector:
 
 @inner
 def world_direction(s: Solid, d: Vector) -> Vector:
-    return moved(moved(times(d[0], axis(s, 0)), d[1], axis(s, 1)), d[2], axis(s, 2))
+    return moved(moved(scale(d[0], axis(s, 0)), d[1], axis(s, 1)), d[2], axis(s, 2))
 
 
 @inner
 def local_point(s: Solid, p: Vector) -> Vector:
-    return local_direction(s, minus(p, origin(s)))
+    return local_direction(s, subtract(p, origin(s)))
 
 
 @inner
@@ -190,19 +190,19 @@ def extremes(s: Solid, mesh: Floats, direction: Vector, points: Floats) -> int:
     """
     if s.kind >= BOX:
         for row in range(s.first_vertex, s.first_face):
-            store(points, row - s.first_vertex, 0, world_point(s, load(mesh, row, 0)))
+            put(points, row - s.first_vertex, 0, world_point(s, load(mesh, row, 0)))
         return s.first_face - s.first_vertex
     x, y, z = local_direction(s, direction)
     if s.kind == ELLIPSOID:
         x, y, z = unit((s.x * x, s.y * y, s.z * z))
-        store(points, 0, 0, world_point(s, (s.x * x, s.y * y, s.z * z)))
+        put(points, 0, 0, world_point(s, (s.x * x, s.y * y, s.z * z)))
         return 1
     count = 1 if s.kind == SPHERE else 1 + RIM_POINTS if s.kind == CYLINDER and abs(z) > _ROLLING else 2
     # On a level cap every rim point leads, and rounding must not choose among them.
     x, y, _ = unit((x, y, 0.0)) if x * x + y * y > 1e-24 else (1.0, 0.0, 0.0)
     for k in range(count):
         end = math.copysign(s.z, z if k else -z)
-        store(points, k, 0, moved(world_point(s, (s.x * x, s.y * y, end)), s.margin, direction))
+        put(points, k, 0, moved(world_point(s, (s.x * x, s.y * y, end)), s.margin, direction))
         if k:
             x, y = _COS * x - _SIN * y, _SIN * x + _COS * y
     return count

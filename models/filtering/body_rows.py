@@ -3,7 +3,10 @@
 import math
 
 from ...dynamics.arrays import Floats
-from ...dynamics.backends.vectors import (
+from ...dynamics.jit import inner, kernel
+from ...dynamics.rows import column, store, triple
+from ...dynamics.sites import tangents
+from ...dynamics.vectors import (
     Matrix,
     Vector,
     about_axis,
@@ -14,11 +17,9 @@ from ...dynamics.backends.vectors import (
     from_quaternion,
     multiply,
     scale,
+    subtract,
     transpose,
 )
-from ...dynamics.jit import inner, kernel
-from ...dynamics.rows import column, store, subtract, triple
-from ...dynamics.sites import tangents
 
 
 @inner

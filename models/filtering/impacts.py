@@ -42,8 +42,8 @@ class Impacts:
         )  # fmt: skip
         _add_noise(
             last.rows.sites.records, last.problem.count, last.solution.impulse, last.solution.response,
-            last.problem.jacobian, last.approach, last.problem.offset, last.rows.surface, *places, layout.sizes, self._errors,
-            self._scatter, modes, noise,
+            last.problem.jacobian, last.approach, last.problem.offset, last.rows.surface,
+            *places, layout.sizes, self._errors, self._scatter, modes, noise,
         )  # fmt: skip
         return noise
 

@@ -9,7 +9,8 @@ import numpy as np
 from ...dynamics.arrays import Floats, Ints
 from ...dynamics.coordinates import Coordinates
 from ...dynamics.mechanism import Mechanism
-from ...dynamics.stepper import CLEARANCES, levers
+from ...dynamics.offsets import CLEARANCES
+from ...dynamics.stepper import levers
 from ...estimation import VectorsAndRotations
 from ..columns import position_columns
 from ..scene import Scene

@@ -10,9 +10,9 @@ import numpy as np
 
 from ...dynamics.arrays import Floats
 from ...dynamics.jit import inner, kernel
+from ...dynamics.offsets import CLEARANCES
 from ...dynamics.rows import add_scaled, clear
 from ...dynamics.sites import Records
-from ...dynamics.stepper import CLEARANCES
 from ...estimation import Belief
 from ..scene import Scene
 from .layout import GRIP, LEVEL, PRESSED, Layout

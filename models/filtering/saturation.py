@@ -7,7 +7,8 @@ import numpy as np
 from ...dynamics.adapter import LinearStep
 from ...dynamics.arrays import Floats
 from ...dynamics.jit import inner, kernel
-from ...dynamics.stepper import CLEARANCES, SolvedStep
+from ...dynamics.offsets import CLEARANCES
+from ...dynamics.stepper import SolvedStep
 from ...estimation import Belief
 from .layout import Layout
 

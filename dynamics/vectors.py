@@ -2,8 +2,8 @@
 
 import math
 
-from ..arrays import Floats
-from ..jit import inner
+from .arrays import Floats
+from .jit import inner
 
 Vector = tuple[float, float, float]
 Matrix = tuple[Vector, Vector, Vector]  # rows
@@ -15,6 +15,16 @@ def vector_at(values: Floats, start: int) -> Vector:
 
 
 @inner
+def load(table: Floats, row: int, column: int) -> Vector:
+    return table[row, column], table[row, column + 1], table[row, column + 2]
+
+
+@inner
+def put(table: Floats, row: int, column: int, a: Vector) -> None:
+    table[row, column], table[row, column + 1], table[row, column + 2] = a
+
+
+@inner
 def matrix_at(values: Floats, start: int) -> Matrix:
     return vector_at(values, start), vector_at(values, start + 3), vector_at(values, start + 6)
 
@@ -22,6 +32,17 @@ def matrix_at(values: Floats, start: int) -> Matrix:
 @inner
 def add(a: Vector, b: Vector) -> Vector:
     return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
+@inner
+def subtract(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@inner
+def moved(a: Vector, s: float, b: Vector) -> Vector:
+    """a + s b."""
+    return a[0] + s * b[0], a[1] + s * b[1], a[2] + s * b[2]
 
 
 @inner
@@ -37,6 +58,16 @@ def dot(a: Vector, b: Vector) -> float:
 @inner
 def cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inner
+def unit(a: Vector) -> Vector:
+    """The direction of a, or the x axis if it has none."""
+    square = a[0] * a[0] + a[1] * a[1] + a[2] * a[2]
+    if square < 1e-200:
+        return 1.0, 0.0, 0.0
+    s = 1.0 / math.sqrt(square)
+    return s * a[0], s * a[1], s * a[2]
 
 
 @inner
