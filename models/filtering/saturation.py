@@ -19,6 +19,7 @@ _MOST_EFFECT = 0.5
 _MOST_GAIN = 4.0
 # Doubt grows with speed only up to this many m/s. Unbounded, the two would feed each other.
 FASTEST = 3.0
+_WIDEST_IN_CONTACT = 0.5  # m/s, the deviation of a velocity in the methods with one solve
 
 
 def ceiling(layout: Layout) -> Floats:
@@ -35,11 +36,13 @@ class Saturation:
     def apply(self, linear: LinearStep, step: SolvedStep, belief: Belief, retention: Floats) -> None:
         """Changes the matrix and the offset of `linear`."""
         last = step.velocity
-        # A single solve turns a gap into a velocity, which no speed bounds.
-        most = math.inf if step.pose is last else _MOST_EFFECT
+        # A single solve turns a gap into a velocity, however slow the body is.
+        least = FASTEST if step.pose is last else 1e-3
+        # Nor does anything narrow its Gaussians between readings, so contact would widen them step by step.
+        pressed = _WIDEST_IN_CONTACT if step.pose is last else math.inf
         _saturate(
             belief.points, belief.covariance, step.deviation, last.problem.free_velocity,
-            last.solution.velocity, self._sizes, self._ceiling, most, retention, linear.matrix, linear.offset,
+            last.solution.velocity, self._sizes, self._ceiling, least, pressed, retention, linear.matrix, linear.offset,
         )  # fmt: skip
 
 
@@ -70,21 +73,28 @@ def _saturate(
     velocity: Floats,
     sizes: Floats,
     ceiling: Floats,
-    most: float,
+    least_speed: float,
+    widest_in_contact: float,
     retention: Floats,
     matrix: Floats,
     offset: Floats,
 ) -> None:
     nv, n = len(sizes), P.shape[1]
     for p in range(len(P)):
-        speed = 1e-6  # squared
+        speed, pressed = least_speed**2, False
         for j in range(nv):
+            pressed |= velocity[p, j] != free_velocity[p, j]
             speed += sizes[j] ** 2 * max(velocity[p, j] ** 2, free_velocity[p, j] ** 2)
-        _bound_slopes(P[p], deviation[p], sizes, most * most * min(speed, FASTEST**2), matrix[p], offset[p])
+        _bound_slopes(
+            P[p], deviation[p], sizes, _MOST_EFFECT**2 * min(speed, FASTEST**2), matrix[p], offset[p]
+        )
         for i in range(2 * nv):
-            if P[p, i, i] > ceiling[i]:
+            most = ceiling[i]
+            if pressed and i >= nv:
+                most = min(most, (widest_in_contact / sizes[i - nv]) ** 2)
+            if P[p, i, i] > most:
                 for row in range(2 * nv):
-                    matrix[p, row, i] *= math.sqrt(ceiling[i] / P[p, i, i])
+                    matrix[p, row, i] *= math.sqrt(most / P[p, i, i])
         for i in range(2 * nv, n):
             matrix[p, i, i] = retention[p, (i - 2 * nv) // CLEARANCES]
             offset[p, i] = (matrix[p, i, i] - 1.0) * points[p, points.shape[1] - n + i]

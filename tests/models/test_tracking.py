@@ -205,4 +205,4 @@ def test_real_tosses_are_tracked_through_an_occlusion(data, method):
         estimate = tracker.track(log)
         assert np.isfinite(list(estimate.values())).all()
         assert misses(estimate, positions)[-1] < 0.01
-        assert method != "truncated" or misses(estimate, positions).max() < 0.08
+        assert misses(estimate, positions).max() < (0.08 if method == "truncated" else 0.4)
