@@ -42,7 +42,8 @@ class Saturation:
         pressed = _WIDEST_IN_CONTACT if step.pose is last else math.inf
         _saturate(
             belief.points, belief.covariance, step.deviation, last.problem.free_velocity,
-            last.solution.velocity, self._sizes, self._ceiling, least, pressed, retention, linear.matrix, linear.offset,
+            last.solution.velocity, self._sizes, self._ceiling, least, pressed, retention,
+            linear.matrix, linear.offset,
         )  # fmt: skip
 
 
