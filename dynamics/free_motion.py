@@ -8,7 +8,7 @@ from .backend import Backend, Kinematics
 from .coordinates import Coordinates
 from .jit import inner, kernel
 from .mechanism import Mechanism
-from .rows import column, inner_product, triple
+from .rows import column, inner_product, matrix_of, triple
 from .vectors import add, apply, cross, dot, vector_at
 
 _NUDGE = 1e-6
@@ -177,7 +177,7 @@ def _invert(A: Floats) -> None:
 @inner
 def _add_wrench(force: Floats, wrench: Floats, rotation: Floats, jacobian: Floats, centre: Floats) -> None:
     push = triple(wrench)
-    arm = apply((triple(rotation[0]), triple(rotation[1]), triple(rotation[2])), triple(centre))
+    arm = apply(matrix_of(rotation), triple(centre))
     torque = add(vector_at(wrench, 3), cross(arm, push))
     for j in range(len(force)):
         turn, move = column(jacobian, j)

@@ -2,7 +2,7 @@
 
 from .arrays import Floats
 from .jit import inner
-from .vectors import Vector
+from .vectors import Matrix, Vector
 
 
 @inner
@@ -35,6 +35,12 @@ def store(target: Floats, vector: Vector) -> None:
 @inner
 def triple(values: Floats) -> Vector:
     return values[0], values[1], values[2]
+
+
+@inner
+def matrix_of(values: Floats) -> Matrix:
+    """The top left 3 x 3 block."""
+    return triple(values[0]), triple(values[1]), triple(values[2])
 
 
 @inner

@@ -11,7 +11,7 @@ from .backend import Backend, Kinematics
 from .geometry.shapes import Collider
 from .jit import inner, kernel
 from .mechanism import Mechanism
-from .rows import store, triple
+from .rows import matrix_of, store, triple
 from .vectors import Vector, add, apply, cross, dot, scale, subtract
 
 LIMIT, LOOP = -1, -2  # what a site has in place of a pair
@@ -107,7 +107,7 @@ def _limits(mechanism: Mechanism) -> list[tuple[int, int, float, float]]:
 
 @inner
 def _rotated(rotation: Floats, vector: Floats) -> Vector:
-    return apply((triple(rotation[0]), triple(rotation[1]), triple(rotation[2])), triple(vector))
+    return apply(matrix_of(rotation), triple(vector))
 
 
 @inner

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from .belief import Gaussians
+from .kalman import symmetric
 from .kernels import Floats, Ints
 
 
@@ -43,7 +44,7 @@ class Hindsight:
         """Of the state to which noise was added to give δ."""
         both = np.concatenate([self.precision, self.information[:, :, None]], axis=2)
         both = np.linalg.solve(self.precision @ covariance + np.eye(covariance.shape[1]), both)
-        return Hindsight(_symmetric(both[:, :, :-1]), both[:, :, -1])
+        return Hindsight(symmetric(both[:, :, :-1]), both[:, :, -1])
 
     def before_matrix(self, matrix: Floats) -> "Hindsight":
         """Of x, where δ = matrix · x."""
@@ -61,13 +62,9 @@ class Hindsight:
     def posterior(self, covariance: Floats) -> Gaussians:
         """Of δ, if it was N(0, covariance) before."""
         system = covariance @ self.precision + np.eye(covariance.shape[1])
-        narrowed = _symmetric(np.linalg.solve(system, covariance))
+        narrowed = symmetric(np.linalg.solve(system, covariance))
         return Gaussians(_apply(narrowed, self.information), narrowed)
 
 
 def _apply(matrices: Floats, vectors: Floats) -> Floats:
     return (matrices @ vectors[:, :, None])[:, :, 0]
-
-
-def _symmetric(matrices: np.ndarray) -> Floats:
-    return 0.5 * (matrices + matrices.transpose(0, 2, 1))

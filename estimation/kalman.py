@@ -45,7 +45,7 @@ class FilterpyKalman:
         # filterpy would add a vector to every row of P, so it always gets a matrix.
         steps = zip(prior.mean, prior.covariance, matrix, as_covariance(noise), strict=True)
         means, covariances = zip(*(predict(m, P, F=A, Q=Q) for m, P, A, Q in steps), strict=True)
-        return Gaussians(np.array(means), _symmetric(np.array(covariances)))
+        return Gaussians(np.array(means), symmetric(np.array(covariances)))
 
     def correct(self, prior: Gaussians, observation: Observation) -> Correction:
         from filterpy.kalman import KalmanFilter
@@ -69,7 +69,7 @@ class FilterpyKalman:
                 result.surprise[p, b] = surprise
                 result.rejected[p, b] = fit < floor and surprise > _PLAUSIBLE
                 if not result.rejected[p, b]:
-                    mean[p], covariance[p] = kf.x, _symmetric(kf.P)
+                    mean[p], covariance[p] = kf.x, symmetric(kf.P)
         return result
 
 
@@ -115,7 +115,7 @@ def widened(covariance: Floats, variances: Floats | None) -> Floats:
     return wider
 
 
-def _symmetric(matrices: Floats) -> Floats:
+def symmetric(matrices: np.ndarray) -> Floats:
     return 0.5 * (matrices + np.swapaxes(matrices, -1, -2))
 
 

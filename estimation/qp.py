@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from .belief import Gaussians
-from .kalman import widened
+from .kalman import symmetric, widened
 from .kernels import Floats, Ints, dot, inner, kernel
 from .model import Constraints
 from .projector import Projection
@@ -82,7 +82,7 @@ def _project_covariances(P: Floats, metric: Floats, constraints: Constraints) ->
     diagonal[...] = np.where(diagonal > 0.0, diagonal * (1.0 + _SOFTNESS), 1.0)
     keep = np.eye(P.shape[1]) - np.linalg.solve(gram, directions).transpose(0, 2, 1) @ A
     projected = keep @ P @ keep.transpose(0, 2, 1)
-    return 0.5 * (projected + projected.transpose(0, 2, 1))
+    return symmetric(projected)
 
 
 @inner

@@ -60,8 +60,7 @@ class Smoother:
         histories: How many are drawn.
         candidates: At each step, how many other particles a history may change to.
         log_switch: From (M, k) modes and the next ones to the log prior of each change. Without it, a mode
-        may
-            depend on the past only through the continuous state.
+            may depend on the past only through the continuous state.
     """
 
     manifold: Manifold = attrs.field(factory=Euclidean)

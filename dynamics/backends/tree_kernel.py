@@ -9,6 +9,7 @@ import math
 
 from ..arrays import Floats, Ints
 from ..jit import inner, kernel
+from ..rows import column, matrix_of
 from ..vectors import (
     Matrix,
     Vector,
@@ -48,16 +49,6 @@ def _store_pose(rotation: Floats, position: Floats, R: Matrix, p: Vector) -> Non
 
 
 @inner
-def _rotation_of(R: Floats) -> Matrix:
-    return (R[0, 0], R[0, 1], R[0, 2]), (R[1, 0], R[1, 1], R[1, 2]), (R[2, 0], R[2, 1], R[2, 2])
-
-
-@inner
-def _column(J: Floats, c: int) -> tuple[Vector, Vector]:
-    return (J[0, c], J[1, c], J[2, c]), (J[3, c], J[4, c], J[5, c])
-
-
-@inner
 def _store_column(J: Floats, c: int, angular: Vector, linear: Vector) -> None:
     J[0, c], J[1, c], J[2, c] = angular
     J[3, c], J[4, c], J[5, c] = linear
@@ -85,7 +76,7 @@ def _place_jointed(
 ) -> None:
     """The pose and Jacobian of body b, from its parent's."""
     kind, parent = link[KIND], link[PARENT]
-    R_WP = _rotation_of(rotation[parent])
+    R_WP = matrix_of(rotation[parent])
     R_WF = multiply(R_WP, matrix_at(facts, R_PF))
     R_FM, p_FM = _joint_pose(link, facts, q)
     R_WM = multiply(R_WF, R_FM)
@@ -96,7 +87,7 @@ def _place_jointed(
 
     J = jacobian[b]
     for k in range(link[COUNT] - link[OWN]):
-        angular, linear = _column(jacobian[parent], link[COLUMNS + k])
+        angular, linear = column(jacobian[parent], link[COLUMNS + k])
         _store_column(J, link[COLUMNS + k], angular, add(linear, cross(angular, p_PB)))
     for k in range(link[OWN]):
         axis = apply(R_WF, vector_at(facts, AXIS)) if link[OWN] == 1 else transpose(R_WF)[k]
@@ -114,7 +105,7 @@ def _move_jointed(
     parent = link[PARENT]
     w_PB = v_PB = (0.0, 0.0, 0.0)
     for c in range(link[V_START], link[V_START] + link[OWN]):
-        angular, linear = _column(J, c)
+        angular, linear = column(J, c)
         w_PB, v_PB = add(w_PB, scale(v[c], angular)), add(v_PB, scale(v[c], linear))
     w_WP, alpha_WP = vector_at(motion[parent], SPIN), vector_at(motion[parent], ALPHA)
     p_PB = add(vector_at(position[b], 0), scale(-1.0, vector_at(position[parent], 0)))
@@ -140,14 +131,14 @@ def _add_jointed(
     torque = add(cross(apply(inertia, w), w), scale(-1.0, apply(inertia, alpha)))
     for k in range(link[COUNT]):
         i = link[COLUMNS + k]
-        angular, linear = _column(J, i)
+        angular, linear = column(J, i)
         at_centre = add(linear, cross(angular, p_BC))
         force[i] += dot(angular, torque) + dot(at_centre, pull)
         momentum = scale(m, at_centre)
         moment = add(apply(inertia, angular), cross(p_BC, momentum))
         for other in range(k + 1):
             j = link[COLUMNS + other]
-            angular, linear = _column(J, j)
+            angular, linear = column(J, j)
             mass[i, j] += dot(angular, moment) + dot(linear, momentum)
             mass[j, i] = mass[i, j]
 
@@ -227,7 +218,7 @@ def sum_dynamics(
         for b in range(len(links)):
             if links[b, KIND] == FIXED:
                 continue
-            R_WB = _rotation_of(rotation[n, b])
+            R_WB = matrix_of(rotation[n, b])
             if links[b, KIND] == FREE:
                 spin = vector_at(v[n], links[b, V_START])
                 _store(motion[b], SPIN, spin)

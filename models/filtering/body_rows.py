@@ -4,7 +4,7 @@ import math
 
 from ...dynamics.arrays import Floats
 from ...dynamics.jit import inner, kernel
-from ...dynamics.rows import column, store, triple
+from ...dynamics.rows import column, matrix_of, store, triple
 from ...dynamics.sites import tangents
 from ...dynamics.vectors import (
     Matrix,
@@ -20,11 +20,6 @@ from ...dynamics.vectors import (
     subtract,
     transpose,
 )
-
-
-@inner
-def _rotation(X: Floats) -> Matrix:
-    return triple(X[0]), triple(X[1]), triple(X[2])
 
 
 @inner
@@ -54,9 +49,9 @@ def _logarithm(R: Matrix) -> Vector:
 @inner
 def _nearest_symmetry(seen: Matrix, group: Floats, axis: Vector) -> Matrix:
     """The S of the group, times a turn about `axis` unless that is zero, that is nearest to `seen`."""
-    best, found = -math.inf, _rotation(group[0])
+    best, found = -math.inf, matrix_of(group[0])
     for k in range(len(group)):
-        S = _rotation(group[k])
+        S = matrix_of(group[k])
         if dot(axis, axis) > 0.0:
             rest = multiply(transpose(S), seen)
             across = rest[0][0] + rest[1][1] + rest[2][2] - dot(axis, apply(rest, axis))
@@ -98,9 +93,9 @@ def body_rows(
     `reading` is x, y, z and then a quaternion, a heading or nothing. A heading repeats after `period`. With a
     continuous symmetry, only two rotation rows mean anything: those across its axis.
     """
-    R_CW, R_BM, p_BM = transpose(_rotation(X_WC)), _rotation(X_BM), _translation(X_BM)
+    R_CW, R_BM, p_BM = transpose(matrix_of(X_WC)), matrix_of(X_BM), _translation(X_BM)
     for p in range(len(H)):
-        R_WB, J = _rotation(rotation[p, body]), jacobian[p, body]
+        R_WB, J = matrix_of(rotation[p, body]), jacobian[p, body]
         arm, axes, turn = apply(R_WB, p_BM), R_CW, (0.0, 0.0, 0.0)
         if len(reading) == 7 and reading[3] == reading[3]:
             seen = multiply(multiply(transpose(R_CW), from_quaternion(reading, 3)), transpose(R_BM))

@@ -129,7 +129,7 @@ class IslandFilter:
         if not len(driven):
             return rbpf
         model = attrs.evolve(rbpf.model, driven=driven)  # type: ignore[misc]
-        return RBPF(model, rbpf.manifold, rbpf.kalman, rbpf.before, rbpf.after, rbpf.resampler)
+        return attrs.evolve(rbpf, model=model)
 
     def populate(
         self, point: Floats, covariances: Floats, stride: Stride, rng: np.random.Generator
