@@ -5,7 +5,7 @@ VENV ?= .venv
 # What pytest gets, as in: make test TESTS="tests/cli -k resume"
 TESTS ?=
 
-PACKAGES := cli dynamics estimation models recordings scenarios
+PACKAGES := cli dynamics estimation kernels models recordings scenarios
 
 .PHONY: demo test lint warm
 

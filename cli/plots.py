@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
-from ..dynamics.arrays import Floats
+from ..kernels.arrays import Floats
 from ..recordings import atomic_output
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.

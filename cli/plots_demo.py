@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from scipy.spatial.transform import Rotation
 
-from ..dynamics.arrays import Floats
+from ..kernels.arrays import Floats
 from ..models.columns import POSITION, QUATERNION, prefixed
 from ..scenarios.demo import HIDDEN, SIDE, Demo
 from ..scenarios.tables import Table, stacked

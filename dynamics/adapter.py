@@ -5,8 +5,10 @@ import math
 import attrs
 import numpy as np
 
-from .arrays import Floats, Ints
-from .jit import inner, kernel
+from ..kernels.arrays import Floats, Ints
+from ..kernels.jit import inner, kernel
+from ..kernels.lanes import add_scaled, clear, copy
+from ..kernels.tape import ONCE, Tape
 from .stepper import Solve, SolvedStep, Stepper
 from .vectors import Vector, add, cross, dot, scale
 from .velocity_map import FACTS, map_velocities
@@ -24,21 +26,22 @@ class LinearStep:
     count: Ints  # (N,)
 
 
-def linearise(stepper: Stepper, step: SolvedStep) -> LinearStep:
+def linearise(stepper: Stepper, step: SolvedStep, tape: Tape = ONCE) -> LinearStep:
     """The linear model of each solved contact state. The clearances stay as they are."""
     (N, n), K = step.deviation.shape, 3 * step.pose.approach.shape[1]
     model = LinearStep(
         np.zeros((N, n)),
-        np.zeros((N, n, n)),
-        np.zeros((N, n)),
+        np.empty((N, n, n)),
+        np.empty((N, n)),
         np.empty((N, K, n)),
         np.empty((N, K)),
-        np.zeros(N, np.int64),
+        tape.zeros(N, np.int64),
     )
-    mean = final = _velocity_map(stepper, step, step.pose, model)
+    mean = final = _velocity_map(stepper, step, step.pose, model, tape)
     if step.velocity is not step.pose:
-        final = _velocity_map(stepper, step, step.velocity, model)
-    _assemble(
+        final = _velocity_map(stepper, step, step.velocity, model, tape)
+    tape.run(
+        _assemble,
         step.free.v,
         mean,
         final,
@@ -51,13 +54,14 @@ def linearise(stepper: Stepper, step: SolvedStep) -> LinearStep:
     return model
 
 
-def _velocity_map(stepper: Stepper, step: SolvedStep, solve: Solve, model: LinearStep) -> Floats:
+def _velocity_map(stepper: Stepper, step: SolvedStep, solve: Solve, model: LinearStep, tape: Tape) -> Floats:
     """A solve's velocity: n slopes by ξ, and then a constant. Its inequalities are added to `model`."""
     problem, solution = solve.problem, solve.solution
     (N, K, _, nv), n = problem.jacobian.shape, step.deviation.shape[1]
     width = n + 1 + 2 * nv
     velocity = np.empty((N, nv, width))
-    map_velocities(
+    tape.run(
+        map_velocities,
         solve.rows.sites.records,
         problem.count,
         problem.jacobian,
@@ -81,9 +85,11 @@ def _velocity_map(stepper: Stepper, step: SolvedStep, solve: Solve, model: Linea
         model.rows,
         model.bounds,
         model.count,
-        np.empty((K, 3, width)),
+        np.empty((3 * K, width)),
+        np.empty((nv, 3 * K)),
         np.empty((K, FACTS)),
-        np.empty((nv + 2, max(width, step.free.v.shape[1]))),
+        np.empty((nv, nv)),
+        np.empty((2, max(width, step.free.v.shape[1]))),
     )
     return velocity
 
@@ -126,12 +132,14 @@ def _assemble(
     offset: Floats,
 ) -> None:
     nv, n = mean.shape[1], coast.shape[1]
+    clear(offset)
     for p in range(len(v)):
+        clear(matrix[p])
         for i in range(nv):
             coast[p, i] = h * v[p, i]
             offset[p, i], offset[p, nv + i] = h * (mean[p, i, n] - v[p, i]), final[p, i, n] - v[p, i]
-            for j in range(n):
-                matrix[p, i, j], matrix[p, nv + i, j] = h * mean[p, i, j], final[p, i, j]
+            add_scaled(matrix[p, i], h, mean[p, i][:n])
+            copy(matrix[p, nv + i], final[p, i][:n])
         for i in range(n):
             if not nv <= i < 2 * nv:
                 matrix[p, i, i] += 1.0

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import attrs
 
-from .arrays import Floats
+from ..kernels.arrays import Floats
 from .geometry.patches import Patches
 
 

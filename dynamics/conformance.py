@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.spatial.transform import Rotation
 
-from .arrays import Floats
+from ..kernels.arrays import Floats
 from .backend import Backend, Dynamics, Kinematics
 from .backends import BackendFactory, make_backend
 from .conformance_cases import CASES, Case, case_from_files

@@ -11,7 +11,7 @@ from pydrake.multibody.parsing import Parser
 from pydrake.multibody.plant import AddMultibodyPlantSceneGraph, CoulombFriction
 from pydrake.systems.framework import DiagramBuilder
 
-from .arrays import Floats
+from ..kernels.arrays import Floats
 from .backend import Dynamics, Kinematics
 from .loading import PathLike, load_mechanism, mechanism_from_plant
 from .mechanism import Mechanism

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from .arrays import Floats
+from ..kernels.arrays import Floats
 from .mechanism import Mechanism
 
 

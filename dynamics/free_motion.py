@@ -3,12 +3,14 @@
 import attrs
 import numpy as np
 
-from .arrays import Floats
+from ..kernels.arrays import Floats
+from ..kernels.jit import inner, kernel
+from ..kernels.lanes import inner_product
+from ..kernels.tape import ONCE, Tape
 from .backend import Backend, Kinematics
 from .coordinates import Coordinates
-from .jit import inner, kernel
 from .mechanism import Mechanism
-from .rows import column, inner_product, matrix_of, triple
+from .rows import column, matrix_of, triple
 from .vectors import add, apply, cross, dot, vector_at
 
 _NUDGE = 1e-6
@@ -66,11 +68,15 @@ class FreeDynamics:
         self._turning, self._damping = mechanism.turning[:nv], mechanism.damping[:nv]
         self._uniform = self._is_uniform()
 
-    def evaluate(self, q: Floats, v: Floats, drive: Drive, typical: int = 0) -> FreeMotion:
-        """From the estimated coordinates of N states. The gradient is taken at the `typical` one."""
+    def evaluate(self, q: Floats, v: Floats, drive: Drive, weights: Floats | None, tape: Tape) -> FreeMotion:
+        """From the estimated coordinates of N states. The gradient is taken at the heaviest, or the first."""
         if self._uniform:
-            return self._at_start(q, v, drive)
-        (N, nv), h, damping = v.shape, drive.duration, self._damping
+            return self._at_start(q, v, drive, tape)
+        return tape.fresh(self._with_gradient, q, v, drive, weights)
+
+    def _with_gradient(self, q: Floats, v: Floats, drive: Drive, weights: Floats | None) -> FreeMotion:
+        (N, nv), h, damping = v.shape, float(drive.duration), self._damping
+        typical, drive = 0 if weights is None else weights.argmax(), attrs.evolve(drive, duration=h)
         turn = h * (np.abs(v) * self._turning).max(axis=1, keepdims=True)
         slowed = v / np.maximum(turn / _LARGEST_TURN, 1.0)
         nudged = self._turn.dot(q[typical]) + self._shift, slowed[typical] + self._nudges[:, nv:]
@@ -96,12 +102,13 @@ class FreeDynamics:
             np.ascontiguousarray(gradient + 0.5 * h * undamped.dot(gradient)),
         )
 
-    def _at_start(self, q: Floats, v: Floats, drive: Drive) -> FreeMotion:
+    def _at_start(self, q: Floats, v: Floats, drive: Drive, tape: Tape = ONCE) -> FreeMotion:
         N, nv = v.shape
-        q, v = with_driven(q, drive.q), with_driven(v, drive.v)
-        terms = self._backend.dynamics(q, v)
+        q, v = with_driven(q, drive.q, tape), with_driven(v, drive.v, tape)
+        terms = tape.ask(self._backend.dynamics, q, v)
         motion = FreeMotion(q, v, terms.kinematics, np.empty((N, nv, nv)), np.empty((N, nv)), self._flat)
-        _accelerate(
+        tape.run(
+            _accelerate,
             terms.mass,
             terms.force,
             terms.kinematics.rotation,
@@ -145,12 +152,13 @@ class FreeDynamics:
         return bool(np.ptp(found, axis=0).max() < 1e-9)
 
 
-def with_driven(estimated: Floats, driven: Floats) -> Floats:
+def with_driven(estimated: Floats, driven: Floats, tape: Tape = ONCE) -> Floats:
     """Each row of estimated coordinates, followed by the driven ones that all rows share."""
     if not len(driven):
-        return np.ascontiguousarray(estimated)
+        return tape.plain(estimated)
     whole = np.empty((len(estimated), estimated.shape[1] + len(driven)))
-    whole[:, : -len(driven)], whole[:, -len(driven) :] = estimated, driven
+    tape.assign(whole[:, : -len(driven)], estimated)
+    tape.assign(whole[:, -len(driven) :], driven)
     return whole
 
 

@@ -1,7 +1,7 @@
 """How a change of pose changes a closed contact, other than through its gap."""
 
-from .arrays import Floats
-from .jit import inner
+from ..kernels.arrays import Floats
+from ..kernels.jit import inner
 from .rows import column, triple, twist
 from .sites import Site, tangents
 from .vectors import Vector, add, cross, dot, scale, subtract
@@ -50,11 +50,11 @@ def add_lever_terms(
             torque_b = add(cross(shift_b, impulse), cross(triple(site.arm_b), push))
             for i in range(len(stiffness)):
                 axis_b, line_b = column(J[site.b], i)
-                stiffness[j, i] += dot(subtract(column(J[site.a], i)[1], line_b), push) - dot(
+                stiffness[i, j] += dot(subtract(column(J[site.a], i)[1], line_b), push) - dot(
                     axis_b, torque_b
                 )
         for i in range(len(stiffness)):
-            stiffness[j, i] += dot(column(J[site.a], i)[0], torque_a)
+            stiffness[i, j] += dot(column(J[site.a], i)[0], torque_a)
         E[0, first_column + j] += dot(normal, change)
         E[1, first_column + j] += dot(along, change)
         E[2, first_column + j] += dot(across, change)

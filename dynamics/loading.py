@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats
+from ..kernels.arrays import Floats
 from .errors import ModelError
 from .geometry.shapes import Collider, Shape
 from .mechanism import Body, Mechanism, merge_trees

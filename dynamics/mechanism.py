@@ -20,7 +20,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .arrays import Floats, Ints
+from ..kernels.arrays import Floats, Ints
 from .errors import ModelError
 from .geometry.shapes import Collider
 from .names import index_of

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .arrays import Floats, Ints
-from .jit import inner, kernel
-from .rows import add_scaled, clear, inner_product, triple
+from ..kernels.arrays import Floats, Ints
+from ..kernels.jit import inner, kernel
+from ..kernels.lanes import add_scaled, clear, inner_product
+from .rows import triple
 from .sites import LOOP, Records, Site, tangents
 from .solver import BILATERAL
 from .vectors import dot

@@ -15,7 +15,7 @@ from pydrake.multibody.parsing import Parser
 from pydrake.multibody.plant import MultibodyPlant
 from pydrake.multibody.tree import MultibodyForces
 
-from .arrays import Floats
+from ..kernels.arrays import Floats
 from .errors import ModelError
 
 MAX_BODIES = 200

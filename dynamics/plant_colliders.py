@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydrake import geometry
 
-from .arrays import Floats, Ints
+from ..kernels.arrays import Floats, Ints
 from .errors import ModelError
 from .geometry.shapes import Collider, Shape
 from .mechanism import Body

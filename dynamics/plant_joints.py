@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .arrays import Floats
+from ..kernels.arrays import Floats
 from .errors import ModelError
 from .mechanism import Body, Joint, JointKind
 from .names import index_of, shortest_names

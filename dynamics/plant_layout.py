@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from .arrays import Floats, Ints
+from ..kernels.arrays import Floats, Ints
 
 
 @attrs.frozen(eq=False)

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from .arrays import Ints
+from ..kernels.arrays import Ints
 from .errors import ModelError
 from .mechanism import Body, Mechanism, merge_trees
 from .plant_layout import PlantLayout

@@ -1,30 +1,8 @@
 """Primitives on the rows and columns of small arrays, for kernels."""
 
-from .arrays import Floats
-from .jit import inner
+from ..kernels.arrays import Floats
+from ..kernels.jit import inner
 from .vectors import Matrix, Vector
-
-
-@inner
-def inner_product(a: Floats, b: Floats) -> float:
-    """Over the length of `a`; `b` may be longer."""
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
-
-
-@inner
-def add_scaled(target: Floats, factor: float, source: Floats) -> None:
-    """Over the length of `source`; `target` may be longer."""
-    for i in range(len(source)):
-        target[i] += factor * source[i]
-
-
-@inner
-def clear(target: Floats) -> None:
-    for i in range(len(target)):
-        target[i] = 0.0
 
 
 @inner

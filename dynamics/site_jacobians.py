@@ -5,10 +5,12 @@ import math
 import attrs
 import numpy as np
 
-from .arrays import Floats, Ints
-from .jit import inner, kernel
+from ..kernels.arrays import Floats, Ints
+from ..kernels.jit import inner, kernel
+from ..kernels.lanes import clear, inner_product
+from ..kernels.tape import ONCE, Tape
 from .mechanism import Mechanism
-from .rows import clear, column, inner_product, store, triple, twist
+from .rows import column, store, triple, twist
 from .sites import LIMIT, LOOP, SITE, Records, Site, Sites, tangents
 from .vectors import Vector, add, cross, dot, scale, subtract
 
@@ -34,7 +36,14 @@ def moving_bodies(mechanism: Mechanism) -> Ints:
 
 
 def site_rows(
-    sites: Sites, wanted: Ints, body_jacobian: Floats, moving: Ints, v: Floats, ahead: float, nv: int
+    sites: Sites,
+    wanted: Ints,
+    body_jacobian: Floats,
+    moving: Ints,
+    v: Floats,
+    ahead: float,
+    nv: int,
+    tape: Tape = ONCE,
 ) -> SiteRows:
     """The rows of the sites whose `wanted` (N, K) is not zero, with their levers `ahead` seconds along `v`.
 
@@ -45,7 +54,7 @@ def site_rows(
     kept = Sites(np.empty((N, K), SITE), np.empty(N, np.int64))
     rows = SiteRows(kept, np.empty((N, K, 3, nv)), np.empty((N, K, 3)), np.empty((N, K), np.int64))
     outputs = kept.records, kept.count, rows.jacobian, rows.surface, rows.origin
-    _fill(sites.records, sites.count, wanted, body_jacobian, moving, v, ahead, *outputs)
+    tape.run(_fill, sites.records, sites.count, wanted, body_jacobian, moving, v, ahead, *outputs)
     return rows
 
 
@@ -140,9 +149,8 @@ def _fill(
                 continue
             records[p, k], origin[p, k] = given[p, source], source
             site, rows, J = records[p, k], jacobian[p, k], body_jacobian[p]
-            for d in range(3):
-                clear(rows[d])
-                surface[p, k, d] = 0.0
+            clear(rows)
+            store(surface[p, k], (0.0, 0.0, 0.0))
             if site.pair == LIMIT:
                 rows[0, site.a] = site.normal[0]
             else:

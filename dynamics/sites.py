@@ -6,10 +6,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .arrays import Floats, Ints
+from ..kernels.arrays import Floats, Ints
+from ..kernels.jit import inner, kernel
+from ..kernels.tape import ONCE, Tape
 from .backend import Backend, Kinematics
 from .geometry.shapes import Collider
-from .jit import inner, kernel
 from .mechanism import Mechanism
 from .rows import matrix_of, store, triple
 from .vectors import Vector, add, apply, cross, dot, scale, subtract
@@ -71,17 +72,16 @@ class SiteFinder:
         self._others = len(self._limits) + 3 * len(self._loops)
         self.has_joint_sites = self._others > 0
 
-    def find(self, q: Floats, kinematics: Kinematics, reach: Floats) -> Sites:
+    def find(self, q: Floats, kinematics: Kinematics, reach: Floats, tape: Tape = ONCE) -> Sites:
         """The contacts with a gap below `reach` (N,), and all limits and loops."""
-        patches = self._backend.contacts(q, kinematics, reach)
+        patches = tape.ask(self._backend.contacts, q, kinematics, reach)
         records = np.empty((len(q), patches.gap.shape[1] + self._others), SITE)
-        count = patches.count.copy()
+        count = tape.copy(patches.count)
         poses = kinematics.rotation, kinematics.position
-        _add_contacts(
-            records, count, patches.pair, patches.gap, patches.point, patches.normal, *poses, self._pairs
-        )
+        found = patches.pair, patches.gap, patches.point, patches.normal
+        tape.run(_add_contacts, records, count, *found, *poses, self._pairs)
         if self._others:
-            _add_joints(records, count, q, *poses, self._limits, self._loops)
+            tape.run(_add_joints, records, count, q, *poses, self._limits, self._loops)
         return Sites(records, count)
 
 

@@ -10,9 +10,10 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from .arrays import Floats, Ints
-from .jit import inner, kernel
-from .rows import add_scaled
+from ..kernels.arrays import Floats, Ints
+from ..kernels.jit import inner, kernel
+from ..kernels.lanes import add_scaled
+from ..kernels.tape import ONCE, Tape, taped
 from .vectors import Vector
 
 OPEN, STICKING, SLIDING = 0, 1, 2
@@ -52,8 +53,9 @@ class ContactSolution:
 Solver = Callable[[ContactProblem, float, int, Floats | None], ContactSolution]
 
 
+@taped
 def solve(
-    problem: ContactProblem, tolerance: float, sweeps: int, guess: Floats | None = None
+    problem: ContactProblem, tolerance: float, sweeps: int, guess: Floats | None = None, tape: Tape = ONCE
 ) -> ContactSolution:
     """Sweep until nothing changes by more than `tolerance` m/s, starting in the impulses `guess`.
 
@@ -62,15 +64,16 @@ def solve(
     """
     N, K = problem.friction.shape
     solution = ContactSolution(
-        problem.free_velocity.copy(),
-        np.zeros((N, K, 3)) if guess is None else guess,
+        tape.copy(problem.free_velocity),
+        tape.zeros((N, K, 3)) if guess is None else guess,
         np.empty((N, K, 3)),
         np.empty((N, K), np.int64),
         np.empty(problem.jacobian.shape),
         np.empty(N),
         np.empty(N),
     )
-    _solve(
+    tape.run(
+        _solve,
         problem.inverse_mass,
         problem.jacobian,
         problem.offset,

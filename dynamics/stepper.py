@@ -10,15 +10,17 @@ them.
 """
 
 import functools
+import operator
 
 import attrs
 import numpy as np
 
-from .arrays import Floats, Ints
+from ..kernels.arrays import Floats, Ints
+from ..kernels.jit import kernel
+from ..kernels.tape import ONCE, Tape
 from .backend import Backend
 from .coordinates import Coordinates
-from .free_motion import Drive, FreeDynamics, FreeMotion
-from .jit import kernel
+from .free_motion import Drive, FreeDynamics, FreeMotion, with_driven
 from .mechanism import Mechanism
 from .offsets import BODY, CLEARANCES, SURFACE, free_velocity, normal_offsets
 from .site_jacobians import SiteRows, moving_bodies, site_rows
@@ -89,36 +91,38 @@ class Stepper:
         drive: Drive,
         deviation: Floats,
         margin: Floats,
-        typical: int = 0,
+        weights: Floats | None = None,
         grip: Floats | None = None,
+        tape: Tape = ONCE,
     ) -> SolvedStep:
         """Solve at each state's `deviation`, with the contacts within `margin` (N,) of the step's travel.
 
-        `grip` (N, trees) multiplies the friction of each tree's contacts.
+        The state with the largest of `weights` stands for all where one must. `grip` (N, trees) multiplies
+        the friction of each tree's contacts.
         """
         h, nv = drive.duration, v.shape[1]
         flaws = clearance, np.ones((len(q), self.mechanism.tree_count)) if grip is None else grip
-        free = self._dynamics.evaluate(q, v, drive, typical)
+        free = self._dynamics.evaluate(q, v, drive, weights, tape)
         reach = np.empty(len(q))
-        _reach(free.v, free.acceleration, self.levers, h, margin, reach)
-        sites = self.finder.find(free.q, free.kinematics, reach)
+        tape.run(_reach, free.v, free.acceleration, self.levers, h, margin, reach)
+        sites = self.finder.find(free.q, free.kinematics, reach, tape)
+
+        def solved(
+            sites: Sites, wanted: Ints, v: Floats, ahead: float, lead: float, first: Solve | None
+        ) -> Solve:
+            rows = site_rows(sites, wanted, free.kinematics.jacobian, self.moving, v, ahead, nv, tape)
+            return self._solve(free, rows, flaws, deviation, h, lead, first, tape)
+
         everything = _ones(sites.records.shape)
         if self._solves == 1:
-            only = self._solve(
-                free, self._rows(sites, everything, free, free.v, 0.0), flaws, deviation, h, h, None
-            )
+            only = solved(sites, everything, free.v, 0.0, h, None)
             return SolvedStep(free, deviation, h, only, only)
-        pose = self._solve(
-            free, self._rows(sites, everything, free, free.v, h / 2), flaws, deviation, h, h / 2, None
+        half = tape.fresh(operator.mul, 0.5, h)
+        pose = solved(sites, everything, free.v, half, half, None)
+        mean_v = with_driven(pose.solution.velocity, drive.v, tape)
+        return SolvedStep(
+            free, deviation, h, pose, solved(pose.rows.sites, pose.solution.mode, mean_v, 0.0, h, pose)
         )
-        mean_v = pose.solution.velocity
-        if len(drive.v):
-            mean_v = np.concatenate([mean_v, free.v[:, nv:]], axis=1)
-        closed = self._rows(pose.rows.sites, pose.solution.mode, free, mean_v, 0.0)
-        return SolvedStep(free, deviation, h, pose, self._solve(free, closed, flaws, deviation, h, h, pose))
-
-    def _rows(self, sites: Sites, wanted: Ints, free: FreeMotion, v: Floats, ahead: float) -> SiteRows:
-        return site_rows(sites, wanted, free.kinematics.jacobian, self.moving, v, ahead, self.coordinates.nv)
 
     def _solve(
         self,
@@ -129,12 +133,14 @@ class Stepper:
         h: float,
         lead: float,
         first: Solve | None,
+        tape: Tape,
     ) -> Solve:
         sites, (N, K) = rows.sites, rows.origin.shape
         velocity, friction, approach = np.empty(free.acceleration.shape), np.empty((N, K)), np.empty((N, K))
-        offset, gradient = rows.surface.copy(), np.empty((N, K, deviation.shape[1]))
-        free_velocity(free.v, free.acceleration, free.gradient, deviation, lead, velocity)
-        normal_offsets(
+        offset, gradient = tape.copy(rows.surface), np.empty((N, K, deviation.shape[1]))
+        tape.run(free_velocity, free.v, free.acceleration, free.gradient, deviation, lead, velocity)
+        tape.run(
+            normal_offsets,
             sites.records,
             sites.count,
             rows.jacobian,
@@ -146,7 +152,7 @@ class Stepper:
             deviation,
             h,
             first is None,
-            lead == h,
+            lead is h,
             offset,
             gradient,
             friction,
@@ -156,15 +162,9 @@ class Stepper:
         guess = None
         if first is not None:
             guess = np.empty((N, K, 3))
-            _warm_start(first.solution.impulse, rows.origin, sites.count, guess)
-        return Solve(
-            rows,
-            problem,
-            self._solver(problem, self._tolerance, self._sweeps, guess),
-            gradient,
-            approach,
-            lead,
-        )
+            tape.run(_warm_start, first.solution.impulse, rows.origin, sites.count, guess)
+        solution = tape.ask(self._solver, problem, self._tolerance, self._sweeps, guess)
+        return Solve(rows, problem, solution, gradient, approach, lead)
 
 
 @functools.lru_cache(16)

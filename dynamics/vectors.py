@@ -2,8 +2,8 @@
 
 import math
 
-from .arrays import Floats
-from .jit import inner
+from ..kernels.arrays import Floats
+from ..kernels.jit import inner
 
 Vector = tuple[float, float, float]
 Matrix = tuple[Vector, Vector, Vector]  # rows

@@ -16,10 +16,11 @@ of the very solve that drew the modes. With any other, the regions overlap and t
 
 import math
 
-from .arrays import Floats, Ints
-from .jit import inner, kernel
+from ..kernels.arrays import Floats, Ints
+from ..kernels.jit import inner, kernel
+from ..kernels.lanes import add_scaled, clear, copy, inner_product, rescale
+from ..kernels.products import add_outer, add_product
 from .lever_terms import add_lever_terms
-from .rows import add_scaled, clear, inner_product
 from .sites import Records
 from .solver import BILATERAL, OPEN, SLIDING
 
@@ -37,8 +38,8 @@ FACTS = 5
 def _start(gradient: Floats, lead: float, deviation: Floats, X: Floats) -> None:
     """Without contact: the identity, and the change of the free velocity away from the solved deviation."""
     nv, n = len(X), len(deviation)
+    clear(X)
     for i in range(nv):
-        clear(X[i])
         add_scaled(X[i], -lead, gradient[i])
         X[i, nv + i] -= 1.0
         X[i, n] = -inner_product(deviation, X[i])
@@ -84,18 +85,17 @@ def _close(
 
 
 @inner
-def _add_equations(drag: float, Y: Floats, E: Floats, facts: Floats, X: Floats) -> None:
-    """Y is the contact's M⁻¹ Jᵀ, and `drag` the friction that a unit of normal impulse brings with it."""
+def _weigh_equations(drag: float, Y: Floats, facts: Floats, first: int, W: Floats) -> None:
+    """Three columns of M⁻¹ Hᵀ C⁻¹. Y is the contact's M⁻¹ Jᵀ, and `drag` the friction of a unit of impulse."""
     x, y = facts[_HEADING_X], facts[_HEADING_Y]
-    for d in range(3):
-        if facts[d] > 0.0:
-            a, b, c = (1.0, -drag * x, -drag * y) if d == 0 else (0.0, x, y) if d == 1 else (0.0, -y, x)
-            for i in range(len(X)):
-                add_scaled(X[i], facts[d] * (a * Y[0, i] + b * Y[1, i] + c * Y[2, i]), E[d])
+    for i in range(len(W)):
+        along, across = x * Y[1, i] + y * Y[2, i], x * Y[2, i] - y * Y[1, i]
+        W[i, first] = facts[0] * (Y[0, i] - drag * along)
+        W[i, first + 1], W[i, first + 2] = facts[1] * along, facts[2] * across
 
 
 @inner
-def _eliminate(X: Floats) -> None:
+def _eliminate(X: Floats, column: Floats) -> None:
     """Gauss-Jordan with row pivoting, until the slopes by v are the identity."""
     first = X.shape[1] - len(X)
     for k in range(len(X)):
@@ -105,12 +105,10 @@ def _eliminate(X: Floats) -> None:
                 best = i
         if best != k:
             add_scaled(X[k], math.copysign(1.0, X[k, first + k] * X[best, first + k]), X[best])
-        factor = 1.0 / X[k, first + k]
-        for j in range(X.shape[1]):
-            X[k, j] *= factor
+        rescale(X[k], 1.0 / X[k, first + k])
         for i in range(len(X)):
-            if i != k and X[i, first + k] != 0.0:
-                add_scaled(X[i], -X[i, first + k], X[k])
+            column[i] = X[i, first + k] if i != k else 0.0
+        add_outer(X, -1.0, column, X[k])
 
 
 @inner
@@ -126,8 +124,7 @@ def _is_jammed(X: Floats) -> bool:
 def _substitute(X: Floats, E: Floats) -> None:
     """Make an equation a function of ξ alone, without the levers."""
     first = len(E) - len(X)
-    for j in range(len(X)):
-        add_scaled(E, -E[first + j], X[j][: first - len(X)])
+    add_product(E[: first - len(X)], -1.0, E[first:], X)
 
 
 @inner
@@ -141,8 +138,8 @@ def _require(
     """
     n = len(deviation)
     bounds[k] = -factor * function[n] - constant
-    for j in range(n):
-        rows[k, j] = factor * function[j]
+    clear(rows[k])
+    add_scaled(rows[k], factor, function[:n])
     return k + 1 if inner_product(deviation, rows[k]) >= bounds[k] else k
 
 
@@ -169,19 +166,19 @@ def _add_inequalities(
         mu = friction[k]
         if mu == BILATERAL:
             continue
-        _substitute(X, E[k, 0])
+        _substitute(X, E[3 * k])
         if mode[k] == OPEN:
-            count = _require(E[k, 0], 1.0, 0.0, deviation, rows, bounds, count)
+            count = _require(E[3 * k], 1.0, 0.0, deviation, rows, bounds, count)
         else:
-            count = _require(E[k, 0], -facts[k, 0], p[k, 0], deviation, rows, bounds, count)
+            count = _require(E[3 * k], -facts[k, 0], p[k, 0], deviation, rows, bounds, count)
         if with_friction and mode[k] != OPEN and mu > 0.0:
-            _substitute(X, E[k, 1])
+            _substitute(X, E[3 * k + 1])
             if mode[k] == SLIDING:
-                count = _require(E[k, 1], 1.0, 0.0, deviation, rows, bounds, count)
+                count = _require(E[3 * k + 1], 1.0, 0.0, deviation, rows, bounds, count)
             else:
                 # The points of a patch trade friction freely, so only their sum has a bound.
-                add_scaled(cone, -mu * facts[k, 0], E[k, 0][: n + 1])
-                add_scaled(cone, -facts[k, 1], E[k, 1][: n + 1])
+                add_scaled(cone, -mu * facts[k, 0], E[3 * k][: n + 1])
+                add_scaled(cone, -facts[k, 1], E[3 * k + 1][: n + 1])
                 cone[n] += mu * p[k, 0] + facts[k, _HEADING_X] * p[k, 1] + facts[k, _HEADING_Y] * p[k, 2]
         if cone[n] != 0.0 and (k + 1 == len(records) or records[k + 1].pair != records[k].pair):
             count = _require(cone, 1.0, 0.0, deviation, rows, bounds, count)
@@ -215,65 +212,48 @@ def map_velocities(
     bounds: Floats,
     row_count: Ints,
     E: Floats,
+    W: Floats,
     facts: Floats,
+    stiffness: Floats,
     scratch: Floats,
 ) -> None:
     """Fill the first n + 1 columns of `maps`, (N, nv, n + 1 + 2 nv), and append to the rows of the region."""
     nv, n = velocity.shape[1], deviation.shape[1]
-    whole, cone = scratch[nv][: v.shape[1]], scratch[nv + 1][: n + 1]
-    stiffness = scratch[:nv]
+    whole, cone = scratch[0][: v.shape[1]], scratch[1][: n + 1]
     for p in range(len(count)):
         X, closed = maps[p], False
-        for j in range(len(whole)):
-            whole[j] = velocity[p, j] if j < nv else v[p, j]
-        for j in range(nv):
-            clear(stiffness[j][:nv])
+        copy(whole, v[p])
+        copy(whole, velocity[p])
+        clear(stiffness)
+        clear(E[: 3 * count[p]])
         for k in range(count[p]):
-            site = records[p, k]
-            for d in range(1 if mode[p, k] == OPEN else 3):
-                clear(E[k, d])
-            add_scaled(E[k, 0], 1.0, offset_gradient[p, k])
-            E[k, 0, n] = u[p, k, 0] - inner_product(deviation[p], E[k, 0])
-            add_scaled(E[k, 0][n + 1 + nv :], 1.0, J[p, k, 0])
+            site, own = records[p, k], E[3 * k : 3 * k + 3]
+            copy(own[0], offset_gradient[p, k])
+            own[0, n] = u[p, k, 0] - inner_product(deviation[p], offset_gradient[p, k])
+            copy(own[0][n + 1 + nv :], J[p, k, 0])
             if mode[p, k] != OPEN:
                 closed, heading = True, _heading(mode[p, k], u[p, k], impulse[p, k])
                 facts[k, _HEADING_X], facts[k, _HEADING_Y] = heading
                 if site.pair >= 0:
                     add_lever_terms(
-                        site,
-                        heading,
-                        impulse[p, k],
-                        body_jacobian[p],
-                        moving[site.b],
-                        whole,
-                        E[k],
-                        n + 1,
-                        stiffness,
-                    )
-                own = inner_product(J[p, k, 0], response[p, k, 0])
+                        site, heading, impulse[p, k], body_jacobian[p], moving[site.b], whole, own, n + 1, stiffness
+                    )  # fmt: skip
+                lightness = inner_product(J[p, k, 0], response[p, k, 0])
                 _close(
-                    mode[p, k],
-                    friction[p, k],
-                    softness[p],
-                    own,
-                    J[p, k],
-                    impulse[p, k],
-                    u[p, k],
-                    E[k],
-                    facts[k],
-                )
+                    mode[p, k], friction[p, k], softness[p], lightness, J[p, k], impulse[p, k], u[p, k], own, facts[k]
+                )  # fmt: skip
         for drag in (1.0, 0.0):
             _start(gradient, lead, deviation[p], X)
             if not closed:
                 break
-            for i in range(nv):
-                for j in range(nv):
-                    X[i, n + 1 + j] -= inner_product(inverse_mass[p, i], stiffness[j])
+            clear(W)
             for k in range(count[p]):
                 if mode[p, k] != OPEN:
                     mu = drag * friction[p, k] if mode[p, k] == SLIDING else 0.0
-                    _add_equations(mu, response[p, k], E[k], facts[k], X)
-            _eliminate(X)
+                    _weigh_equations(mu, response[p, k], facts[k], 3 * k, W)
+            add_product(X[:, n + 1 : n + 1 + nv], -1.0, inverse_mass[p], stiffness)
+            add_product(X, 1.0, W[:, : 3 * count[p]], E)
+            _eliminate(X, cone)
             if not _is_jammed(X):
                 break
         row_count[p] = _add_inequalities(
@@ -281,6 +261,6 @@ def map_velocities(
             deviation[p], rows[p], bounds[p], row_count[p], cone,
         )  # fmt: skip
         for i in range(nv):
-            for j in range(n + 1):
-                X[i, j] = -X[i, j] - (X[i, n + 1 + j] if j < nv else 0.0)
-            X[i, n] += velocity[p, i]
+            add_scaled(X[i], 1.0, X[i][n + 1 : n + 1 + nv])
+            X[i, n] -= velocity[p, i]
+        rescale(X, -1.0)

@@ -5,7 +5,9 @@ import math
 import attrs
 import numpy as np
 
-from .kernels import Floats, Ints, kernel, subtract_outer
+from ..kernels.arrays import Floats, Ints
+from ..kernels.jit import kernel
+from ..kernels.products import add_outer
 from .manifold import Manifold
 
 
@@ -74,4 +76,4 @@ def _mix(log_weights: Floats, steps: Floats, P: Floats, mean: Floats, covariance
             mean[0, i] += weight * steps[p, i]
             for j in range(n):
                 covariance[i, j] += weight * (P[p, i, j] + steps[p, i] * steps[p, j])
-    subtract_outer(covariance, mean[0])
+    add_outer(covariance, -1.0, mean[0], mean[0])

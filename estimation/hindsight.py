@@ -7,9 +7,9 @@ covariance P nor a precision Ω is ever inverted: only I + Ω P is, whose eigenv
 import attrs
 import numpy as np
 
+from ..kernels.arrays import Floats, Ints
 from .belief import Gaussians
 from .kalman import symmetric
-from .kernels import Floats, Ints
 
 
 @attrs.frozen(eq=False)

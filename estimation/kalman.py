@@ -6,9 +6,13 @@ from typing import Protocol
 import attrs
 import numpy as np
 
+from ..kernels.arrays import Flags, Floats, Ints
+from ..kernels.jit import inner, kernel
+from ..kernels.lanes import add_scaled, clear, copy, inner_product, rescale
+from ..kernels.products import add_outer, add_product
+from ..kernels.tape import ONCE, Tape, taped
 from .belief import Gaussians
 from .errors import NumericalError
-from .kernels import Flags, Floats, Ints, add_product, dot, inner, kernel, subtract_outer
 from .model import Observation
 
 _LOG_TWO_PI = math.log(2 * math.pi)
@@ -76,19 +80,22 @@ class FilterpyKalman:
 class CompiledKalman:
     """The same numbers from batched and compiled code."""
 
-    def predict(self, prior: Gaussians, matrix: Floats, noise: Floats) -> Gaussians:
-        covariance, mean = as_covariance(noise).copy(), np.empty(prior.mean.shape)
-        scratch = np.empty((2, *matrix.shape[1:]))
-        _predict(np.ascontiguousarray(matrix), prior.mean, prior.covariance, mean, covariance, scratch)
-        return Gaussians(mean, covariance)
+    @taped
+    def predict(self, prior: Gaussians, matrix: Floats, noise: Floats, _tape: Tape = ONCE) -> Gaussians:
+        moved, noise = _like(prior), noise if noise.ndim == 3 else _tape.fresh(as_covariance, noise)
+        given = (_tape.plain(x) for x in (prior.mean, prior.covariance, matrix, noise))
+        _tape.run(_predict, *given, moved.mean, moved.covariance, np.empty((2, *matrix.shape[1:])))
+        return moved
 
-    def correct(self, prior: Gaussians, observation: Observation) -> Correction:
-        result = _blank_correction(prior, observation)
-        _correct(
+    @taped
+    def correct(self, prior: Gaussians, observation: Observation, _tape: Tape = ONCE) -> Correction:
+        result = _blank_correction(prior, observation, _tape)
+        _tape.run(
+            _correct,
             result.posterior.mean,
             result.posterior.covariance,
-            np.ascontiguousarray(observation.matrix, dtype=float),
-            np.ascontiguousarray(observation.residual, dtype=float),
+            _tape.plain(observation.matrix),
+            _tape.plain(observation.residual),
             observation.variance,
             observation.blocks,
             observation.floors,
@@ -106,12 +113,12 @@ def as_covariance(noise: Floats) -> Floats:
     return noise if noise.ndim == 3 else noise[:, :, None] * np.eye(noise.shape[1])
 
 
-def widened(covariance: Floats, variances: Floats | None) -> Floats:
+def widened(covariance: Floats, variances: Floats | None, tape: Tape = ONCE) -> Floats:
     """Covariances with independent noise added."""
     if variances is None:
         return covariance
-    wider = covariance.copy()
-    _add_variances(np.ascontiguousarray(variances), wider)
+    wider = np.empty(covariance.shape)
+    tape.run(_add_variances, tape.plain(covariance), tape.plain(variances), wider)
     return wider
 
 
@@ -119,30 +126,39 @@ def symmetric(matrices: np.ndarray) -> Floats:
     return 0.5 * (matrices + np.swapaxes(matrices, -1, -2))
 
 
-def _blank_correction(prior: Gaussians, observation: Observation) -> Correction:
+def _like(given: Gaussians) -> Gaussians:
+    return Gaussians(np.empty(given.mean.shape), np.empty(given.covariance.shape))
+
+
+def _blank_correction(prior: Gaussians, observation: Observation, tape: Tape = ONCE) -> Correction:
     shape = (len(prior.mean), len(observation.floors))
-    posterior = Gaussians(prior.mean.copy(), prior.covariance.copy())
-    return Correction(posterior, np.zeros(shape[0]), np.empty(shape, dtype=bool), np.empty(shape))
+    posterior = Gaussians(tape.copy(prior.mean), tape.copy(prior.covariance))
+    return Correction(posterior, tape.zeros(shape[0]), np.empty(shape, dtype=bool), np.empty(shape))
 
 
 @kernel
-def _add_variances(variances: Floats, covariance: Floats) -> None:
+def _add_variances(covariance: Floats, variances: Floats, wider: Floats) -> None:
     for p in range(len(covariance)):
+        copy(wider[p], covariance[p])
         for i in range(covariance.shape[1]):
-            covariance[p, i, i] += variances[p, i]
+            wider[p, i, i] += variances[p, i]
 
 
 @kernel
-def _predict(A: Floats, old: Floats, P: Floats, mean: Floats, covariance: Floats, scratch: Floats) -> None:
-    """`covariance` comes with the noise in it."""
+def _predict(
+    old: Floats, P: Floats, A: Floats, noise: Floats, mean: Floats, covariance: Floats, scratch: Floats
+) -> None:
     n, product, transposed = mean.shape[1], scratch[0], scratch[1]
     for p in range(len(mean)):
+        clear(product)
+        copy(covariance[p], noise[p])
         for i in range(n):
-            mean[p, i] = dot(A[p, i], old[p])
+            mean[p, i] = inner_product(A[p, i], old[p])
+        add_product(product, 1.0, A[p], P[p])
+        for i in range(n):
             for j in range(n):
-                product[i, j], transposed[j, i] = 0.0, A[p, i, j]
-        add_product(product, A[p], P[p])
-        add_product(covariance[p], product, transposed)
+                transposed[i, j] = product[j, i]
+        add_product(covariance[p], 1.0, A[p], transposed)
         for i in range(n):
             for j in range(i):
                 covariance[p, j, i] = covariance[p, i, j]
@@ -154,19 +170,17 @@ def _whiten(
 ) -> float:
     """With S = L Lᵀ, fill `gains` with L⁻¹ H P and `white` with L⁻¹ innovation. Returns log det S."""
     log_determinant = 0.0
+    clear(gains)
+    add_product(gains[: len(H)], 1.0, H, P)
     for r in range(len(H)):
-        innovation = residual[r] - dot(H[r], mean)
-        for i in range(len(mean)):
-            gains[r, i] = dot(P[i], H[r])
+        innovation = residual[r] - inner_product(H[r], mean)
         for s in range(r):
-            shared = dot(gains[s], H[r])
+            shared = inner_product(gains[s], H[r])
             innovation -= shared * white[s]
-            for i in range(len(mean)):
-                gains[r, i] -= shared * gains[s, i]
-        spread = dot(gains[r], H[r]) + variance[r]
+            add_scaled(gains[r], -shared, gains[s])
+        spread = inner_product(gains[r], H[r]) + variance[r]
         scale = 1.0 / math.sqrt(spread)
-        for i in range(len(mean)):
-            gains[r, i] *= scale
+        rescale(gains[r], scale)
         white[r] = scale * innovation
         log_determinant += math.log(spread)
     return log_determinant
@@ -191,12 +205,11 @@ def _correct(
         for b in range(len(floors)):
             rows, size = slice(blocks[b], blocks[b + 1]), blocks[b + 1] - blocks[b]
             log_det = _whiten(mean[p], P[p], H[p][rows], residual[p][rows], variance[rows], gains, white)
-            surprise[p, b] = dot(white[:size], white)
+            surprise[p, b] = inner_product(white[:size], white)
             fit = -0.5 * (surprise[p, b] + log_det + size * _LOG_TWO_PI)
             rejected[p, b] = fit < floors[b] and surprise[p, b] > _PLAUSIBLE
             log_likelihood[p] += max(fit, floors[b]) + math.log1p(math.exp(-abs(fit - floors[b])))
             if not rejected[p, b]:
                 for r in range(size):
-                    subtract_outer(P[p], gains[r])
-                    for i in range(mean.shape[1]):
-                        mean[p, i] += white[r] * gains[r, i]
+                    add_outer(P[p], -1.0, gains[r], gains[r])
+                    add_scaled(mean[p], white[r], gains[r])

@@ -6,7 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from .kernels import Floats, Ints, inner, kernel
+from ..kernels.arrays import Floats, Ints
+from ..kernels.jit import inner, kernel
+from ..kernels.tape import ONCE, Tape, taped
 
 Quaternion = tuple[float, float, float, float]
 
@@ -40,16 +42,18 @@ class VectorsAndRotations:
     def __init__(self, size: int, quaternions: Sequence[int]) -> None:
         self.size = size
         self.dimension = size - len(quaternions)
-        self._starts = np.array([*sorted(quaternions), size], dtype=np.int64)
+        self.starts = np.array([*sorted(quaternions), size], dtype=np.int64)
 
-    def plus(self, points: Floats, steps: Floats) -> Floats:
+    @taped
+    def plus(self, points: Floats, steps: Floats, _tape: Tape = ONCE) -> Floats:
         moved = np.empty((len(points), self.size))
-        _plus(np.ascontiguousarray(points), np.ascontiguousarray(steps), self._starts, moved)
+        _tape.run(_plus, _tape.plain(points), _tape.plain(steps), self.starts, moved)
         return moved
 
-    def minus(self, points: Floats, origins: Floats) -> Floats:
+    @taped
+    def minus(self, points: Floats, origins: Floats, _tape: Tape = ONCE) -> Floats:
         steps = np.empty((len(points), self.dimension))
-        _minus(np.ascontiguousarray(points), np.ascontiguousarray(origins), self._starts, steps)
+        _tape.run(_minus, _tape.plain(points), _tape.plain(origins), self.starts, steps)
         return steps
 
 
@@ -63,37 +67,48 @@ def _product(a: Quaternion, b: Quaternion) -> Quaternion:
     )
 
 
+@inner
+def plus_one(x: Floats, step: Floats, starts: Ints, moved: Floats) -> None:
+    """`starts` are those of the quaternions, and then the size."""
+    first = 0
+    for block in range(len(starts)):
+        i = starts[block]
+        for j in range(first, i):
+            moved[j] = x[j] + step[j - block]
+        if i < len(x):
+            a, b, c = step[i - block], step[i - block + 1], step[i - block + 2]
+            half = 0.5 * math.sqrt(a * a + b * b + c * c)
+            s = 0.5 * math.sin(half) / half if half > 1e-8 else 0.5
+            q = _product((math.cos(half), s * a, s * b, s * c), (x[i], x[i + 1], x[i + 2], x[i + 3]))
+            scale = 1.0 / math.sqrt(q[0] * q[0] + q[1] * q[1] + q[2] * q[2] + q[3] * q[3])
+            for j in range(4):
+                moved[i + j] = scale * q[j]
+        first = i + 4
+
+
+@inner
+def minus_one(x: Floats, o: Floats, starts: Ints, step: Floats) -> None:
+    first = 0
+    for block in range(len(starts)):
+        i = starts[block]
+        for j in range(first, i):
+            step[j - block] = x[j] - o[j]
+        if i < len(x):
+            q = _product((x[i], x[i + 1], x[i + 2], x[i + 3]), (o[i], -o[i + 1], -o[i + 2], -o[i + 3]))
+            sine = math.sqrt(q[1] * q[1] + q[2] * q[2] + q[3] * q[3])
+            scale = 2.0 * math.atan2(sine, abs(q[0])) / sine if sine > 1e-12 else 2.0
+            for j in range(3):
+                step[i - block + j] = math.copysign(scale, q[0]) * q[j + 1]
+        first = i + 4
+
+
 @kernel
 def _plus(points: Floats, steps: Floats, starts: Ints, moved: Floats) -> None:
     for p in range(len(points)):
-        x, step, first = points[p], steps[p], 0
-        for block in range(len(starts)):
-            i = starts[block]
-            for j in range(first, i):
-                moved[p, j] = x[j] + step[j - block]
-            if i < len(x):
-                a, b, c = step[i - block], step[i - block + 1], step[i - block + 2]
-                half = 0.5 * math.sqrt(a * a + b * b + c * c)
-                s = 0.5 * math.sin(half) / half if half > 1e-8 else 0.5
-                q = _product((math.cos(half), s * a, s * b, s * c), (x[i], x[i + 1], x[i + 2], x[i + 3]))
-                scale = 1.0 / math.sqrt(q[0] * q[0] + q[1] * q[1] + q[2] * q[2] + q[3] * q[3])
-                for j in range(4):
-                    moved[p, i + j] = scale * q[j]
-            first = i + 4
+        plus_one(points[p], steps[p], starts, moved[p])
 
 
 @kernel
 def _minus(points: Floats, origins: Floats, starts: Ints, steps: Floats) -> None:
     for p in range(len(points)):
-        x, o, first = points[p], origins[p], 0
-        for block in range(len(starts)):
-            i = starts[block]
-            for j in range(first, i):
-                steps[p, j - block] = x[j] - o[j]
-            if i < len(x):
-                q = _product((x[i], x[i + 1], x[i + 2], x[i + 3]), (o[i], -o[i + 1], -o[i + 2], -o[i + 3]))
-                sine = math.sqrt(q[1] * q[1] + q[2] * q[2] + q[3] * q[3])
-                scale = 2.0 * math.atan2(sine, abs(q[0])) / sine if sine > 1e-12 else 2.0
-                for j in range(3):
-                    steps[p, i - block + j] = math.copysign(scale, q[0]) * q[j + 1]
-            first = i + 4
+        minus_one(points[p], origins[p], starts, steps[p])

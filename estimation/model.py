@@ -5,8 +5,8 @@ from typing import Protocol, TypeVar
 import attrs
 import numpy as np
 
+from ..kernels.arrays import Floats, Ints
 from .belief import Belief
-from .kernels import Floats, Ints
 
 Control = TypeVar("Control", contravariant=True)
 Reading = TypeVar("Reading", contravariant=True)

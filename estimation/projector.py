@@ -4,8 +4,8 @@ from typing import Protocol
 
 import attrs
 
+from ..kernels.arrays import Floats
 from .belief import Gaussians
-from .kernels import Floats
 from .model import Constraints
 
 

@@ -10,9 +10,11 @@ import math
 import attrs
 import numpy as np
 
+from ..kernels.arrays import Floats, Ints
+from ..kernels.jit import inner, kernel
+from ..kernels.lanes import inner_product
 from .belief import Gaussians
 from .kalman import symmetric, widened
-from .kernels import Floats, Ints, dot, inner, kernel
 from .model import Constraints
 from .projector import Projection
 
@@ -49,7 +51,7 @@ class QPProjector:
         _project_means(
             mean,
             metric,
-            constraints.rows,
+            np.ascontiguousarray(constraints.rows, dtype=float),
             constraints.bounds,
             constraints.count,
             constraints.equalities,
@@ -90,9 +92,9 @@ def _solve_active(gram: Floats, slack: Floats, active: Ints, size: int, L: Float
     """The multipliers that put the first `size` rows of `active` exactly on their bounds, by Cholesky."""
     for i in range(size):
         for j in range(i + 1):
-            rest = gram[active[i], active[j]] - dot(L[i][:j], L[j])
+            rest = gram[active[i], active[j]] - inner_product(L[i][:j], L[j])
             L[i, j] = rest / L[j, j] if j < i else math.sqrt(max(rest, 0.0) + _SOFTNESS)
-        out[i] = (-slack[active[i]] - dot(L[i][:i], out)) / L[i, i]
+        out[i] = (-slack[active[i]] - inner_product(L[i][:i], out)) / L[i, i]
     for i in range(size - 1, -1, -1):
         out[i] /= L[i, i]
         for j in range(i):
@@ -103,7 +105,7 @@ def _solve_active(gram: Floats, slack: Floats, active: Ints, size: int, L: Float
 def _most_violated(gram: Floats, slack: Floats, multipliers: Floats) -> int:
     worst, found = -_TOLERANCE, -1
     for k in range(len(slack)):
-        left = slack[k] + dot(multipliers, gram[k])
+        left = slack[k] + inner_product(multipliers, gram[k])
         if multipliers[k] == 0.0 and left < worst:
             worst, found = left, k
     return found
@@ -155,13 +157,13 @@ def _project_means(
         slack, multipliers = vectors[1][: count[p]], vectors[2][: count[p]]
         for k in range(count[p]):
             for i in range(mean.shape[1]):
-                directions[k, i] = dot(metric[p, i], rows[p, k])
+                directions[k, i] = inner_product(metric[p, i], rows[p, k])
             # Rows are scaled to unit length in the metric, so that one tolerance fits all units.
-            length = dot(directions[k], rows[p, k])
+            length = inner_product(directions[k], rows[p, k])
             scale[k] = 1.0 / math.sqrt(length) if length > 0.0 else 0.0
-            slack[k] = scale[k] * (dot(rows[p, k], mean[p]) - bounds[p, k])
+            slack[k] = scale[k] * (inner_product(rows[p, k], mean[p]) - bounds[p, k])
             for j in range(k + 1):
-                gram[k, j] = gram[j, k] = scale[k] * scale[j] * dot(directions[k], rows[p, j])
+                gram[k, j] = gram[j, k] = scale[k] * scale[j] * inner_product(directions[k], rows[p, j])
         _solve_dual(gram, slack, equalities[p], multipliers, active, squares[1], vectors[3])
         for k in range(count[p]):
             for i in range(mean.shape[1]):

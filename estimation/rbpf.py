@@ -6,10 +6,13 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ..kernels.arrays import Floats, Ints
+from ..kernels.jit import kernel
+from ..kernels.lanes import inner_product
+from ..kernels.tape import ONCE, Tape
 from .belief import Belief, Gaussians
 from .errors import NumericalError
 from .kalman import CompiledKalman, Correction, Kalman, widened
-from .kernels import Floats, Ints, dot, kernel
 from .manifold import Euclidean, Manifold
 from .model import Constraints, Observation, SwitchingModel, Transition
 from .projector import NoProjector, Projection, Projector
@@ -58,14 +61,14 @@ class RBPF:
             ancestors = self.resampler.ancestors(belief.weights, rng)
             belief = belief if ancestors is None else belief.take(ancestors)
             transition = self.model.transition(belief, control, rng)
-            constrained = self._constrain(belief, transition)
-            belief = self._predict(belief, transition, constrained.gaussians)
+            constrained = constrain(self, belief, transition)
+            belief = predict(self, belief, transition, constrained.gaussians)
         predicted = belief
         if reading is not None:
             observation = self.model.observation(belief.points, belief.modes, reading)
-            correction = self.kalman.correct(_centred(belief.covariance), observation)
-            belief = self._weigh(belief, correction, observation)
-        _require_finite(belief)
+            correction = correct(self, belief, observation)
+            belief = weigh(self, belief, correction, observation)
+        require_finite(belief)
         projected, feasible = self.project(belief, transition)
         return Step(
             projected, ancestors, transition, constrained, predicted, observation, correction, feasible
@@ -88,32 +91,54 @@ class RBPF:
                 break
             points = self.manifold.plus(belief.points, moved.mean)
             belief = Belief(points, moved.covariance, belief.modes, belief.log_weights, belief.log_evidence)
-            _require_finite(belief)
+            require_finite(belief)
             constraints, transition = self.model.constraints(points, None), None
         feasible = belief if constraints is None else _without_violators(belief, constraints)
         return (given, False) if feasible is None else (feasible, True)
 
-    def _constrain(self, belief: Belief, transition: Transition) -> Projection:
-        disturbed = _centred(widened(belief.covariance, transition.disturbance))
-        if transition.constraints is None:
-            return Projection(disturbed)
-        return self.before.project(disturbed, transition.constraints)
 
-    def _predict(self, belief: Belief, transition: Transition, given: Gaussians) -> Belief:
-        prior = Gaussians(given.mean, widened(given.covariance, transition.drift))
-        moved = self.kalman.predict(prior, transition.matrix, transition.noise)
-        points = self.manifold.plus(transition.points, moved.mean + transition.offset)
-        log_weights, evidence = belief.log_weights, 0.0
-        if transition.log_ratio is not None:
-            log_weights, evidence = normalised(log_weights + transition.log_ratio)
-        return Belief(points, moved.covariance, transition.modes, log_weights, belief.log_evidence + evidence)
+# The stages of a step. They take a tape so that a caller can replay them.
 
-    def _weigh(self, belief: Belief, correction: Correction, observation: Observation) -> Belief:
-        gained = correction.log_likelihood + observation.log_likelihood
-        log_weights, evidence = normalised(belief.log_weights + gained)
-        points = self.manifold.plus(belief.points, correction.posterior.mean)
-        covariance = correction.posterior.covariance
-        return Belief(points, covariance, belief.modes, log_weights, belief.log_evidence + evidence)
+
+def constrain(rbpf: RBPF, belief: Belief, transition: Transition, tape: Tape = ONCE) -> Projection:
+    disturbed = _centred(widened(belief.covariance, transition.disturbance, tape))
+    if transition.constraints is None:
+        return Projection(disturbed)
+    return tape.ask(rbpf.before.project, disturbed, transition.constraints)
+
+
+def predict(
+    rbpf: RBPF, belief: Belief, transition: Transition, given: Gaussians, tape: Tape = ONCE
+) -> Belief:
+    prior = Gaussians(given.mean, widened(given.covariance, transition.drift, tape))
+    moved = tape.ask(rbpf.kalman.predict, prior, transition.matrix, transition.noise)
+    points = tape.ask(rbpf.manifold.plus, transition.points, tape.add(moved.mean, transition.offset))
+    weights = belief.log_weights, belief.log_evidence
+    if transition.log_ratio is not None:
+        weights = tape.fresh(_reweighted, belief.log_weights, belief.log_evidence, transition.log_ratio)
+    return Belief(points, moved.covariance, transition.modes, *weights)
+
+
+def correct(rbpf: RBPF, belief: Belief, observation: Observation, tape: Tape = ONCE) -> Correction:
+    return tape.ask(rbpf.kalman.correct, _centred(belief.covariance), observation)
+
+
+def weigh(
+    rbpf: RBPF, belief: Belief, found: Correction, observation: Observation, tape: Tape = ONCE
+) -> Belief:
+    weights = tape.fresh(
+        _reweighted,
+        belief.log_weights,
+        belief.log_evidence,
+        tape.add(found.log_likelihood, observation.log_likelihood),
+    )
+    points = tape.ask(rbpf.manifold.plus, belief.points, found.posterior.mean)
+    return Belief(points, found.posterior.covariance, belief.modes, *weights)
+
+
+def _reweighted(log_weights: Floats, log_evidence: float, gained: Floats) -> tuple[Floats, float]:
+    log_weights, evidence = normalised(log_weights + gained)
+    return log_weights, log_evidence + evidence
 
 
 def _centred(covariance: Floats) -> Gaussians:
@@ -121,18 +146,18 @@ def _centred(covariance: Floats) -> Gaussians:
 
 
 @kernel
-def _sum_of_squares(points: Floats, covariance: Floats) -> float:
-    """Of the means and the variances, which bound the rest."""
-    total = 0.0
+def _is_broken(points: Floats, covariance: Floats, log_evidence: float) -> bool:
+    """The means and the variances bound the rest."""
+    total = inner_product(points, points)
     for p in range(len(points)):
-        total += dot(points[p], points[p])
         for i in range(covariance.shape[1]):
             total += covariance[p, i, i] * covariance[p, i, i]
-    return total
+    return not abs(total + log_evidence) < math.inf
 
 
-def _require_finite(belief: Belief) -> None:
-    if not math.isfinite(_sum_of_squares(belief.points, belief.covariance) + belief.log_evidence):
+def require_finite(belief: Belief, tape: Tape = ONCE) -> None:
+    arrays = tape.plain(belief.points), belief.covariance
+    if tape.at_most(0, _is_broken, *arrays, belief.log_evidence):
         raise NumericalError("a particle's mean, covariance or weight is no longer finite")
 
 

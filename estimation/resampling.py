@@ -5,7 +5,7 @@ from typing import Protocol
 import attrs
 import numpy as np
 
-from .kernels import Floats, Ints
+from ..kernels.arrays import Floats, Ints
 
 
 class Resampler(Protocol):

@@ -9,11 +9,11 @@ from collections.abc import Callable, Sequence
 import attrs
 import numpy as np
 
+from ..kernels.arrays import Floats, Ints
 from .belief import Belief, Gaussians
 from .errors import NumericalError
 from .hindsight import Hindsight
 from .kalman import as_covariance
-from .kernels import Floats, Ints
 from .manifold import Euclidean, Manifold
 from .model import Constraints, Transition
 from .projector import Projection

@@ -4,8 +4,12 @@ import math
 
 import numpy as np
 
+from ..kernels.arrays import Floats, Ints
+from ..kernels.jit import inner, kernel
+from ..kernels.lanes import add_scaled, clear, inner_product, rescale
+from ..kernels.products import add_outer, add_product
+from ..kernels.tape import ONCE, Tape, taped
 from .belief import Gaussians
-from .kernels import Floats, Ints, dot, inner, kernel, subtract_outer
 from .model import Constraints
 from .projector import Projection
 
@@ -18,13 +22,15 @@ _LEAST_KEPT = 1e-9
 class TruncationProjector:
     """Exact mean and covariance for one row; several rows are taken one after the other."""
 
-    def project(self, gaussians: Gaussians, constraints: Constraints) -> Projection:
-        mean, covariance = gaussians.mean.copy(), gaussians.covariance.copy()
-        precision, value = np.zeros(constraints.bounds.shape), np.zeros(constraints.bounds.shape)
-        _truncate(
+    @taped
+    def project(self, gaussians: Gaussians, constraints: Constraints, _tape: Tape = ONCE) -> Projection:
+        mean, covariance = _tape.copy(gaussians.mean), _tape.copy(gaussians.covariance)
+        precision, value = _tape.zeros((2, *constraints.bounds.shape))
+        _tape.run(
+            _truncate,
             mean,
             covariance,
-            constraints.rows,
+            _tape.plain(constraints.rows),
             constraints.bounds,
             constraints.count,
             constraints.equalities,
@@ -58,18 +64,18 @@ def _truncate(
 ) -> None:
     n, shared, deviation = mean.shape[1], scratch[0], scratch[1]
     for p in range(len(mean)):
-        for i in range(n):
+        for i in range(n if count[p] else 0):
             deviation[i] = math.sqrt(abs(P[p, i, i]))
         for k in range(count[p]):
             row, widest = rows[p, k], 0.0
-            slack = dot(row, mean[p]) - bounds[p, k]
+            slack = inner_product(row, mean[p]) - bounds[p, k]
             for i in range(n):
                 widest += abs(row[i]) * deviation[i]
             if slack > _FAR * widest and k >= equalities[p]:
                 continue
-            for i in range(n):
-                shared[i] = dot(P[p, i], row)
-            variance = dot(row, shared)
+            clear(shared)
+            add_product(shared, 1.0, row, P[p])
+            variance = inner_product(row, shared)
             if not variance > 1e-14 * widest * widest:  # nothing but rounding is left along this row
                 continue
             spread = math.sqrt(variance)
@@ -81,8 +87,6 @@ def _truncate(
                 continue
             precision[p, k] = lost / ((1.0 - lost) * variance)
             value[p, k] = bounds[p, k] + slack + spread * shift / lost
-            scale = math.sqrt(lost) / spread
-            for i in range(n):
-                mean[p, i] += shared[i] * shift / spread
-                shared[i] *= scale
-            subtract_outer(P[p], shared)
+            add_scaled(mean[p], shift / spread, shared)
+            rescale(shared, math.sqrt(lost) / spread)
+            add_outer(P[p], -1.0, shared, shared)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..dynamics.arrays import Floats
+from ..kernels.arrays import Floats
 from . import checks
 from .filtering.events import RowParser
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 import attrs
 import numpy as np
 
-from ..dynamics.arrays import Floats
+from ..kernels.arrays import Floats
 from .errors import SceneError, within
 
 T = TypeVar("T")

@@ -7,8 +7,9 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from ..dynamics.arrays import Floats
+from ..dynamics.sites import SITE
 from ..dynamics.solver import OPEN, SLIDING
+from ..kernels.arrays import Floats
 from . import checks
 from .columns import alphabetical
 from .filtering.island import Island
@@ -151,8 +152,11 @@ class Estimate:
         if last is None:
             return
         bodies = self._table.engine.filters(island.trees).layout.mechanism.bodies
-        p, sites = island.belief.log_weights.argmax(), last.sites
-        for k, site in enumerate(sites.records[p, : sites.count[p]]):
+        p, sites = (
+            island.belief.log_weights.argmax(),
+            np.frombuffer(last.sites, SITE).reshape(last.mode.shape),
+        )
+        for k, site in enumerate(sites[p, : last.count[p]]):
             if site["pair"] < 0 or last.mode[p, k] == OPEN:
                 continue
             a, b = bodies[site["a"]].name, bodies[site["b"]].name
@@ -172,8 +176,8 @@ class Estimate:
         v = np.concatenate([np.zeros(mechanism.estimated_nv), state.driven_velocity])
         for part in self._parts:
             layout = part.layout
-            q[layout.source_q] = part.mean[: layout.nq]
-            v[layout.source_v] = part.mean[layout.nq : layout.nq + layout.nv]
+            q[layout.source_q] = part.moments[0][: layout.nq]
+            v[layout.source_v] = part.moments[0][layout.nq : layout.nq + layout.nv]
         return q, v
 
     def _places(self, part: Part) -> tuple[Any, ...]:
@@ -183,7 +187,7 @@ class Estimate:
     def _covariance(self) -> Floats:
         covariance = np.zeros((2 * self._table.engine.scene.mechanism.nv,) * 2)
         for part in self._parts:
-            covariance[self._places(part)] = part.covariance[: 2 * part.layout.nv, : 2 * part.layout.nv]
+            covariance[self._places(part)] = part.moments[1][: 2 * part.layout.nv, : 2 * part.layout.nv]
         return covariance
 
     def _in_plant(self, q: Floats, covariances: Floats) -> Floats:

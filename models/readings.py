@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..dynamics import Backend, Mechanism
-from ..dynamics.arrays import Floats
+from ..kernels.arrays import Floats
 from . import checks
 from .sensors import BodySensor, JointSensor, PlanarSensor, PoseSensor, Sensor
 

@@ -8,8 +8,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..dynamics.arrays import Floats
 from ..dynamics.mechanism import Mechanism
+from ..kernels.arrays import Floats
 from . import checks, columns
 from .errors import within
 from .scene_checks import check_mechanism, check_sensors, initial_state, log_options

@@ -6,8 +6,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..dynamics.arrays import Floats
 from ..dynamics.mechanism import Loop, Mechanism
+from ..kernels.arrays import Floats
 from . import checks
 from .columns import alphabetical
 from .errors import SceneError, within

@@ -13,8 +13,8 @@ from pydrake.common.value import Value
 from pydrake.systems.framework import EventStatus, LeafSystem
 
 from ..dynamics import make_backend
-from ..dynamics.arrays import Floats
 from ..estimation import VectorsAndRotations
+from ..kernels.arrays import Floats
 from . import columns, ports
 from .readings import Sampling, measure, samplings, switch
 from .scene import Scene

@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..dynamics.arrays import Floats
+from ..kernels.arrays import Floats
 from . import checks
 from .columns import PLANAR, POSITION, QUATERNION, Columns, alphabetical, prefixed
 from .errors import SceneError

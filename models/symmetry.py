@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..dynamics.arrays import Floats
+from ..kernels.arrays import Floats
 from . import checks
 from .errors import within
 

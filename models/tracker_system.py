@@ -14,9 +14,9 @@ from pydrake.multibody.tree import BodyIndex
 from pydrake.systems.framework import EventStatus, LeafSystem
 
 from ..dynamics import BackendFactory
-from ..dynamics.arrays import Floats
 from ..dynamics.mechanism import Mechanism
 from ..estimation import Kalman
+from ..kernels.arrays import Floats
 from . import ports
 from .estimate import Estimate
 from .scene import Scene

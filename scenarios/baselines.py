@@ -5,7 +5,7 @@ import numpy as np
 from filterpy.common import Q_continuous_white_noise
 from filterpy.kalman import KalmanFilter
 
-from ..dynamics.arrays import Floats
+from ..kernels.arrays import Floats
 from .quantities import Quantity
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
-from ..dynamics.arrays import Floats
+from ..kernels.arrays import Floats
 from ..models import Tracker
 from ..models.options import METHODS
 from .baselines import Prior, constant_velocity, finite_differences

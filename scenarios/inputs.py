@@ -7,8 +7,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..dynamics.arrays import Floats
 from ..dynamics.free_motion import Drive
+from ..kernels.arrays import Floats
 from ..models import Scene, checks, columns
 from ..models.filtering.driven import DrivenPath
 from ..models.filtering.events import Event, RowParser

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from ..dynamics import make_backend
-from ..dynamics.arrays import Floats
+from ..kernels.arrays import Floats
 from ..models import PlanarSensor, PoseSensor, Scene, checks, columns
 from ..models.symmetry import Symmetry
 from .quantities import Quantity, quantities

@@ -7,14 +7,14 @@ import attrs
 import numpy as np
 
 from ..dynamics import Backend
-from ..dynamics.arrays import Floats, Ints
 from ..dynamics.coordinates import Coordinates
 from ..dynamics.free_motion import Drive
-from ..dynamics.jit import kernel
 from ..dynamics.sites import LIMIT, LOOP, Records
 from ..dynamics.solver import SLIDING
 from ..dynamics.stepper import Solve, SolvedStep, Stepper
 from ..estimation import NumericalError, VectorsAndRotations
+from ..kernels.arrays import Floats, Ints
+from ..kernels.jit import kernel
 from ..models import Scene, columns
 from ..models.filtering.layout import IMPULSE, SLIP, TOUCH, Layout
 from .inputs import Inputs

@@ -7,7 +7,7 @@ from pathlib import Path
 import attrs
 import numpy as np
 
-from ..dynamics.arrays import Floats
+from ..kernels.arrays import Floats
 from ..models import Scene
 from ..models.columns import PLANAR, Columns, prefixed
 from .simulation import Simulation, simulate

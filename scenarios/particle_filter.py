@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 
 from ..dynamics import make_backend
-from ..dynamics.arrays import Floats
 from ..estimation.resampling import normalised, systematic
+from ..kernels.arrays import Floats
 from ..models import Scene
 from .inputs import Inputs
 from .motion import Integrator

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..dynamics.arrays import Floats
+from ..kernels.arrays import Floats
 from ..models.columns import POSITION, QUATERNION, Columns, prefixed
 from ..models.symmetry import Symmetry
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..dynamics import Backend, BackendFactory, make_backend
-from ..dynamics.arrays import Floats, Ints
+from ..kernels.arrays import Floats, Ints
 from ..models import PlanarSensor, Scene, TouchSensor, checks, columns
 from ..models.filtering.layout import IMPULSE, SLIP, TOUCH
 from ..models.readings import Sampling, as_rate, body_states, heading, measure, samplings, switch

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..dynamics.arrays import Floats
+from ..kernels.arrays import Floats
 from ..recordings import write_table
 
 Table = dict[str, Floats]

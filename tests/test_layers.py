@@ -9,12 +9,13 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 
 MAY_IMPORT = {
-    "estimation": set(),
-    "dynamics": set(),
+    "kernels": set(),
+    "estimation": {"kernels"},
+    "dynamics": {"kernels"},
     "recordings": set(),
-    "models": {"estimation", "dynamics"},
-    "scenarios": {"estimation", "dynamics", "models", "recordings"},
-    "cli": {"estimation", "dynamics", "models", "recordings", "scenarios"},
+    "models": {"kernels", "estimation", "dynamics"},
+    "scenarios": {"kernels", "estimation", "dynamics", "models", "recordings"},
+    "cli": {"kernels", "estimation", "dynamics", "models", "recordings", "scenarios"},
 }
 
 
@@ -63,6 +64,7 @@ def test_no_import_works_only_in_a_checkout(layer):
 @pytest.mark.parametrize(
     ("layer", "libraries"),
     [
+        ("kernels", {"pydrake", "mujoco", "filterpy"}),
         ("estimation", {"pydrake", "mujoco"}),
         ("dynamics", {"filterpy"}),
         ("recordings", {"pydrake", "mujoco", "filterpy"}),

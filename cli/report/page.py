@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from scipy.special import chdtri
 
 from ...dynamics import make_backend
-from ...dynamics.arrays import Floats
+from ...kernels.arrays import Floats
 from ...models.columns import position_columns
 from ...models.sensors import JointSensor, Sensor, TouchSensor
 from . import shapes

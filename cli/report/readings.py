@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...dynamics import Backend, Mechanism
-from ...dynamics.arrays import Floats
+from ...kernels.arrays import Floats
 from ...models.columns import PLANAR, POSITION, prefixed
 from ...models.sensors import BodySensor, JointSensor, PlanarSensor, PoseSensor
 from ...models.symmetry import Symmetry

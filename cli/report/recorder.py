@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...dynamics.arrays import Floats
+from ...kernels.arrays import Floats
 from ...models import Scene, TouchSensor
 from ...models.columns import QUATERNION, position_columns, prefixed
 from .thinning import Thinned

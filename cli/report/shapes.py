@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from ...dynamics import Mechanism
-from ...dynamics.arrays import Floats
 from ...dynamics.geometry.shapes import Collider, Shape
+from ...kernels.arrays import Floats
 
 _AROUND, _UP = 24, 6  # segments of a circle, and of a quarter of a meridian
 _MOST_VERTICES = 400

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...dynamics.arrays import Floats
+from ...kernels.arrays import Floats
 
 
 class Thinned:

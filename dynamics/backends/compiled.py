@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ...kernels.arrays import Floats, Ints
+from ...kernels.tape import ONCE, Tape, taped
 from ..backend import Dynamics, Kinematics
 from ..geometry.finder import ContactFinder
 from ..geometry.patches import Patches
@@ -30,22 +31,26 @@ class CompiledBackend:
         self._nq, self._nv, self._nb = mechanism.nq, mechanism.nv, len(mechanism.bodies)
         self._finder = ContactFinder(mechanism.colliders, mechanism.pairs)
 
-    def kinematics(self, q: Floats) -> Kinematics:
+    @taped
+    def kinematics(self, q: Floats, _tape: Tape = ONCE) -> Kinematics:
         """Poses and Jacobians of all bodies."""
         q = as_rows(q, self._nq, "q")
         n, nb = len(q), self._nb
-        rotation, position = np.empty((n, nb, 3, 3)), np.empty((n, nb, 3))
-        jacobian = np.zeros((n, nb, 6, self._nv))
-        if not tree.place_bodies(self._links, self._facts, q, rotation, position, jacobian):
+        # The same entries are written for every state, so the others need be zeroed just once.
+        poses = np.empty((n, nb, 3, 3)), np.empty((n, nb, 3)), np.zeros((n, nb, 6, self._nv))
+        if _tape.at_most(0, tree.place_bodies, self._links, self._facts, q, *poses):
             raise not_finite()
-        return Kinematics(rotation, position, jacobian)
+        return Kinematics(*poses)
 
-    def dynamics(self, q: Floats, v: Floats) -> Dynamics:
+    @taped
+    def dynamics(self, q: Floats, v: Floats, _tape: Tape = ONCE) -> Dynamics:
         """Inertia and forces, with the kinematics."""
-        placed = self.kinematics(q)
+        placed = _tape.ask(self.kinematics, q)
         n, nv = len(q), self._nv
-        mass, force = np.zeros((n, nv, nv)), np.zeros((n, nv))
-        if not tree.sum_dynamics(
+        mass, force = _tape.zeros((n, nv, nv)), _tape.zeros((n, nv))
+        if _tape.at_most(
+            0,
+            tree.sum_dynamics,
             self._links,
             self._facts,
             self._rotor_inertia,
@@ -60,9 +65,10 @@ class CompiledBackend:
             raise not_finite()
         return Dynamics(placed, mass, force)
 
-    def contacts(self, q: Floats, kinematics: Kinematics, reach: Floats) -> Patches:
+    @taped
+    def contacts(self, q: Floats, kinematics: Kinematics, reach: Floats, _tape: Tape = ONCE) -> Patches:
         """Contact points whose gap is below `reach`."""
-        return self._finder.find(kinematics.rotation, kinematics.position, reach)
+        return self._finder.find(kinematics.rotation, kinematics.position, reach, tape=_tape)
 
 
 def _pack(mechanism: Mechanism) -> tuple[Ints, Floats]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydrake.multibody.tree import BodyIndex, JacobianWrtVariable, MultibodyForces
 
-from ..arrays import Floats, Ints
+from ...kernels.arrays import Floats, Ints
 from ..backend import Dynamics, Kinematics
 from ..geometry.finder import ContactFinder
 from ..geometry.patches import Patches

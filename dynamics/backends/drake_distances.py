@@ -13,7 +13,7 @@ from pydrake.multibody.plant import AddMultibodyPlantSceneGraph, CoulombFriction
 from pydrake.multibody.tree import RpyFloatingJoint, SpatialInertia
 from pydrake.systems.framework import DiagramBuilder
 
-from ..arrays import Floats
+from ...kernels.arrays import Floats
 from ..geometry.finder import Separations
 from ..geometry.shapes import Shape
 from ..mechanism import Mechanism

@@ -14,7 +14,7 @@ from pydrake.math import RigidTransform
 from pydrake.multibody import tree
 from pydrake.multibody.plant import MultibodyPlant
 
-from ..arrays import Floats, Ints
+from ...kernels.arrays import Floats, Ints
 from ..errors import ModelError
 from ..mechanism import Body, Joint, Mechanism
 from ..parsing import fingerprint, parse_models

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Floats
+from ...kernels.arrays import Floats
 from ..backend import Dynamics, Kinematics
 from ..errors import ModelError
 from ..geometry.finder import ContactFinder

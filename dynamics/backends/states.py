@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..jit import kernel
+from ...kernels.arrays import Floats, Ints
+from ...kernels.jit import kernel
 from ..mechanism import Mechanism
 
 

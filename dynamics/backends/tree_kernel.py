@@ -7,8 +7,8 @@ Vectors and matrices are tuples, which stay in registers.
 
 import math
 
-from ..arrays import Floats, Ints
-from ..jit import inner, kernel
+from ...kernels.arrays import Floats, Ints
+from ...kernels.jit import inner, kernel
 from ..rows import column, matrix_of
 from ..vectors import (
     Matrix,
@@ -168,7 +168,7 @@ def _add_free(start: int, facts: Floats, R_WB: Matrix, w: Vector, mass: Floats, 
 def place_bodies(
     links: Ints, facts: Floats, q: Floats, rotation: Floats, position: Floats, jacobian: Floats
 ) -> bool:
-    """Fill in the kinematics of all particles; `jacobian` comes zeroed. False if any of it is not finite."""
+    """Fill in the kinematics of all particles; `jacobian` comes zeroed. True if any of it is not finite."""
     total = 0.0
     for n in range(len(q)):
         for b in range(len(links)):
@@ -185,7 +185,7 @@ def place_bodies(
             else:
                 _place_jointed(b, links[b], facts[b], q[n], rotation[n], position[n], jacobian[n])
             total += rotation[n, b, 0, 0] + position[n, b, 0] + position[n, b, 1] + position[n, b, 2]
-    return abs(total) < math.inf
+    return not abs(total) < math.inf
 
 
 @kernel
@@ -212,7 +212,7 @@ def sum_dynamics(
     mass: Floats,
     force: Floats,
 ) -> bool:
-    """Fill in `mass` and `force`, which come zeroed as `motion` does. False if v or a force is not finite."""
+    """Fill in `mass` and `force`, which come zeroed as `motion` does. True if v or a force is not finite."""
     total = 0.0
     for n in range(len(v)):
         for b in range(len(links)):
@@ -229,4 +229,4 @@ def sum_dynamics(
         for i in range(len(rotor_inertia)):
             mass[n, i, i] += rotor_inertia[i]
             total += v[n, i] + force[n, i]
-    return abs(total) < math.inf
+    return not abs(total) < math.inf

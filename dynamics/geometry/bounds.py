@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Ints
-from ..jit import inner, kernel
+from ...kernels.arrays import Floats, Ints
+from ...kernels.jit import inner, kernel
 from ..vectors import Vector, cross, dot, scale, subtract
 from .solids import HALFSPACE, SPHERE, Solid, Solids, axis, extent, origin, place
 

@@ -2,8 +2,8 @@
 
 import math
 
-from ..arrays import Floats, Ints
-from ..jit import inner
+from ...kernels.arrays import Floats, Ints
+from ...kernels.jit import inner
 from ..vectors import Vector, dot, load, put, subtract
 
 MOST_POINTS = 8

@@ -6,8 +6,8 @@ capsule. The outline of each is cut to the region of the other, and what remains
 
 import math
 
-from ..arrays import Floats
-from ..jit import inner
+from ...kernels.arrays import Floats
+from ...kernels.jit import inner
 from ..vectors import Vector, dot, load, moved, put, scale, subtract, unit
 from .candidates import GAP, NORMAL, propose
 from .distance import Separation, precision

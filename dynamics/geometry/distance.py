@@ -6,8 +6,8 @@ set of differences a − b, whose points they keep in the rows of `points`, each
 
 import math
 
-from ..arrays import Floats, Ints
-from ..jit import inner
+from ...kernels.arrays import Floats, Ints
+from ...kernels.jit import inner
 from ..vectors import Vector, cross, dot, load, moved, put, scale, subtract, unit
 from .solids import CONVEX, CYLINDER, ELLIPSOID, SPHERE, Solid, local_point, origin, support, world_direction
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ...kernels.arrays import Floats, Ints
 from ..errors import ModelError
 
 Faces = tuple[tuple[int, ...], ...]

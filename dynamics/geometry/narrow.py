@@ -2,8 +2,8 @@
 
 import math
 
-from ..arrays import Floats, Ints
-from ..jit import inner, kernel
+from ...kernels.arrays import Floats, Ints
+from ...kernels.jit import inner, kernel
 from ..vectors import dot, load, moved, unit
 from .bounds import FACE_PREFERENCE, axis_bound
 from .candidates import Output, append, propose, thin

@@ -2,7 +2,7 @@
 
 import attrs
 
-from ..arrays import Floats, Ints
+from ...kernels.arrays import Floats, Ints
 
 
 @attrs.frozen(eq=False)

@@ -1,7 +1,7 @@
 """Contacts with half-spaces. A scene that has no others compiles only this."""
 
-from ..arrays import Floats, Ints
-from ..jit import inner, kernel
+from ...kernels.arrays import Floats, Ints
+from ...kernels.jit import inner, kernel
 from ..vectors import dot, load, moved, scale, subtract
 from .bounds import plane_bound
 from .candidates import MOST_POINTS, POINT, Output, append, propose, thin

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from ...kernels.arrays import Floats
 from ..errors import ModelError
 from .hull import Faces, convex_hull
 

@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
-from ..jit import inner
+from ...kernels.arrays import Floats
+from ...kernels.jit import inner
 from ..vectors import Vector, dot, load, moved, put, scale, subtract, unit
 from .shapes import Collider, Shape
 

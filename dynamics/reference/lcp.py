@@ -17,7 +17,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Ints
+from ...kernels.arrays import Floats, Ints
 from ..solver import BILATERAL, ContactProblem
 from .lemke import LCPError, lemke
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ...kernels.arrays import Floats, Ints
 
 # Both are relative: a smaller pivot is rounding, and closer ratios are a tie.
 _PIVOT = 1e-9

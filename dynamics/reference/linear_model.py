@@ -12,7 +12,7 @@ many impulses that then give the same motion, those are taken that lie nearest t
 import attrs
 import numpy as np
 
-from ..arrays import Floats
+from ...kernels.arrays import Floats
 from .lcp import ContactLCP, Flags
 
 _RANK = 1e-11

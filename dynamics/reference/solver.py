@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ...kernels.arrays import Floats, Ints
 from ..solver import BILATERAL, OPEN, SLIDING, STICKING, STILL, ContactProblem, ContactSolution
 from .lcp import contact_lcp
 

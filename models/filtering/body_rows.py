@@ -2,8 +2,6 @@
 
 import math
 
-from ...dynamics.arrays import Floats
-from ...dynamics.jit import inner, kernel
 from ...dynamics.rows import column, matrix_of, store, triple
 from ...dynamics.sites import tangents
 from ...dynamics.vectors import (
@@ -20,6 +18,8 @@ from ...dynamics.vectors import (
     subtract,
     transpose,
 )
+from ...kernels.arrays import Floats
+from ...kernels.jit import inner, kernel
 
 
 @inner

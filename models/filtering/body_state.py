@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...dynamics.arrays import Floats
 from ...dynamics.backend import Kinematics
+from ...kernels.arrays import Floats
 from .. import columns
 
 _RATES = ("vx", "vy", "vz", "wx", "wy", "wz")

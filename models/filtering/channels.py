@@ -5,8 +5,9 @@ import math
 import attrs
 import numpy as np
 
-from ...dynamics.arrays import Floats, Ints
 from ...dynamics.backend import Kinematics
+from ...kernels.arrays import Floats, Ints
+from ...kernels.tape import Tape
 from ..sensors import BodySensor, JointSensor, PlanarSensor, PoseSensor
 from .body_rows import body_rows
 from .layout import Layout
@@ -56,6 +57,10 @@ def _planar_parts(sensor: PlanarSensor, heading_row: int, extent: float) -> list
     return [*parts, _angles(heading, 2, sensor.rotation_std, period)] if period else parts
 
 
+def _with_height(reading: Floats) -> Floats:
+    return np.array([reading[0], reading[1], 0.0, reading[2]])
+
+
 class BodyChannel:
     """A pose, planar or position sensor, read through the backend's kinematics."""
 
@@ -83,9 +88,12 @@ class BodyChannel:
         else:
             self.parts.append(_angles(range(3, 6), 3, sensor.rotation_std, 8 * math.pi**2 / len(self._group)))
 
-    def rows(self, points: Floats, kinematics: Kinematics, reading: Floats, n: int) -> tuple[Floats, Floats]:
+    def rows(
+        self, points: Floats, kinematics: Kinematics, reading: Floats, n: int, tape: Tape
+    ) -> tuple[Floats, Floats]:
         H, residual = np.zeros((len(points), 6, n)), np.empty((len(points), 6))
-        body_rows(
+        tape.run(
+            body_rows,
             kinematics.rotation,
             kinematics.position,
             kinematics.jacobian,
@@ -95,7 +103,7 @@ class BodyChannel:
             self._group,
             self._axis,
             self._period,
-            np.array([reading[0], reading[1], 0.0, reading[2]]) if self._planar else reading,
+            tape.fresh(_with_height, reading) if self._planar else reading,
             H,
             residual,
         )
@@ -121,11 +129,16 @@ class JointChannel:
         self._q, self._H = joint.q, np.eye(layout.dimension)[None, joint.v]
         self.height = self._H.shape[1]
 
-    def rows(self, points: Floats, kinematics: object, reading: Floats, n: int) -> tuple[Floats, Floats]:
+    def rows(
+        self, points: Floats, kinematics: object, reading: Floats, n: int, tape: Tape
+    ) -> tuple[Floats, Floats]:
+        return self._H.repeat(len(points), 0), tape.fresh(self._residual, points, reading)
+
+    def _residual(self, points: Floats, reading: Floats) -> Floats:
         residual = reading - points[:, self._q]
         if self._period:
             residual[:, -1] -= self._period * np.rint(residual[:, -1] / self._period)
-        return self._H.repeat(len(points), 0), residual
+        return residual
 
 
 Channel = BodyChannel | JointChannel

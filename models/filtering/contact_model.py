@@ -4,15 +4,16 @@ import attrs
 import numpy as np
 
 from ...dynamics.adapter import linearise
-from ...dynamics.arrays import Floats
 from ...dynamics.free_motion import Drive
 from ...dynamics.stepper import SolvedStep, Stepper
 from ...estimation import Belief, Constraints, Observation, Transition
+from ...kernels.arrays import Floats
+from ...kernels.tape import ONCE, Tape
 from .feasibility import Feasibility
 from .impacts import Impacts
 from .layout import Layout
 from .measurement import Measurement, Readings
-from .noise import ProcessNoise
+from .noise import Chance, ProcessNoise
 from .saturation import Saturation
 
 
@@ -46,20 +47,28 @@ class ContactModel:
     driven: Floats
 
     def transition(self, belief: Belief, control: Control, rng: np.random.Generator) -> ContactTransition:
+        return self.drawn(belief, control, self.noise.chance(belief, rng), ONCE)
+
+    def drawn(self, belief: Belief, control: Control, chance: Chance, tape: Tape) -> ContactTransition:
         """Draw a state from each particle and solve its step. Its active set is the contact state."""
-        points, nq, nv = belief.points, self.layout.nq, self.layout.nv
-        modes = belief.modes.copy()
+        points, nq, nv, drive = belief.points, self.layout.nq, self.layout.nv, control.drive
+        modes = tape.copy(belief.modes)
         slots = modes.reshape(len(modes), -1, 3)
-        draw = self.noise.draw(belief, slots, control.drive.duration, rng)
-        state = points[:, :nq].copy(), points[:, nq : nq + nv].copy(), points[:, nq + nv :].copy()
-        typical = int(belief.log_weights.argmax())
-        step = self.stepper.solve(*state, control.drive, draw.deviation, draw.margin, typical, draw.grip)
-        linear = linearise(self.stepper, step)
-        self.saturation.apply(linear, step, belief, draw.retention)
+        draw = self.noise.draw(belief, slots, drive.duration, chance, tape)
+        q, v, c = (
+            tape.copy(points[:, :nq]),
+            tape.copy(points[:, nq : nq + nv]),
+            tape.copy(points[:, nq + nv :]),
+        )
+        step = self.stepper.solve(
+            q, v, c, drive, draw.deviation, draw.margin, belief.log_weights, draw.grip, tape
+        )
+        linear = linearise(self.stepper, step, tape)
+        self.saturation.apply(linear, step, belief, draw.retention, tape)
         return ContactTransition(
             modes=modes,
-            points=self.layout.manifold.plus(points, linear.coast),
-            noise=self.impacts.record(step, slots, control.starts_row),
+            points=self.layout.manifold.plus(points, linear.coast, tape),
+            noise=self.impacts.record(step, slots, control.starts_row, tape),
             matrix=linear.matrix,
             offset=linear.offset,
             disturbance=draw.disturbance,

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...dynamics.arrays import Floats
 from ...dynamics.coordinates import Coordinates
 from ...dynamics.mechanism import Mechanism
 from ...estimation import VectorsAndRotations
+from ...kernels.arrays import Floats
 from .. import columns
 
 Upcoming = Mapping[int, tuple[float, Floats]]  # for a driven joint: when it is next given, and where

@@ -3,15 +3,16 @@
 import functools
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import attrs
 import numpy as np
 
-from ...dynamics.arrays import Floats
 from ...dynamics.free_motion import Drive
 from ...estimation import NumericalError
 from ...estimation.smoother import slimmed
+from ...kernels.arrays import Floats
 from .. import columns
 from ..options import Options
 from ..scene import Scene
@@ -50,6 +51,7 @@ class Engine:
         self._grouping = Grouping(mechanism, self.filters)
         self._launcher = Launcher(scene, self.filters)
         self._rng = np.random.default_rng(options.seed)
+        self._generator: Mapping[str, Any] | None = None  # the state that it is known to be in
         self._load_places = _load_places(scene)
         self._loads_of: tuple[Floats | None, Floats, Floats] = (None, np.empty(0), np.empty(0))
         self.start = State(
@@ -84,7 +86,9 @@ class Engine:
 
     def _advance(self, state: State, event: Event, upcoming: Upcoming, trace: Trace | None) -> State:
         rng, islands, waiting, health = self._rng, state.islands, state.waiting, state.health
-        rng.bit_generator.state = state.generator  # type: ignore[assignment]
+        if state.generator is not self._generator:
+            rng.bit_generator.state = state.generator  # type: ignore[assignment]
+        self._generator = None
         driven = self.path.at(event.t, state.t, state.driven, upcoming)
         if event.t - state.simulated > LONGEST_SIMULATED:
             islands = tuple(
@@ -100,7 +104,12 @@ class Engine:
                     drive.duration + (0.0 if stride.starts_row else row_duration),
                     drive.v,
                 )
-            outcomes = tuple([self.filters(island.trees).advance(island, stride, rng) for island in islands])
+            outcomes = tuple(
+                [
+                    self.filters(island.trees).advance(island, stride, rng, trace is not None)
+                    for island in islands
+                ]
+            )
             for old, outcome in zip(islands, outcomes, strict=True):
                 log_evidence += outcome.island.belief.log_evidence - old.belief.log_evidence
             islands = tuple([outcome.island for outcome in outcomes])
@@ -119,13 +128,14 @@ class Engine:
             pending, shown = _due(pending, event.t)
             health = _after_row(health, event.t, islands)
         current = stride.drive is not None or not state.islands
+        self._generator = generator = rng.bit_generator.state
         return State(
             state.particles,
             event.t,
             event.t if current else state.simulated,
             islands,
             waiting,
-            rng.bit_generator.state,
+            generator,
             driven,
             driven if current else state.driven_simulated,
             velocity,
@@ -180,7 +190,7 @@ def _load_places(scene: Scene) -> list[int]:
 
 
 def _held(inputs: Floats, event: Event) -> Floats:
-    if all(inputs[index] == value for index, value in event.inputs.items()):
+    if not event.inputs or all(inputs[index] == value for index, value in event.inputs.items()):
         return inputs
     changed = inputs.copy()
     changed[list(event.inputs)] = list(event.inputs.values())

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from ...dynamics.arrays import Floats, Ints
 from ...dynamics.backend import Backend
 from ...dynamics.free_motion import with_driven
 from ...dynamics.site_jacobians import site_rows
-from ...dynamics.sites import LIMIT, LOOP
+from ...dynamics.sites import LIMIT, LOOP, Sites
 from ...dynamics.solver import OPEN, STICKING
 from ...dynamics.stepper import SolvedStep, Stepper
 from ...estimation import Constraints, Gaussians, QPProjector
+from ...kernels.arrays import Floats, Ints
+from ...kernels.tape import Tape
 from .layout import Layout
 
 # A projection aims this far inside the tolerance, so that curved surfaces rarely need a second one.
@@ -24,25 +25,32 @@ class Feasibility:
 
     def __init__(self, layout: Layout, stepper: Stepper, backend: Backend, tolerance: float) -> None:
         self._layout, self._stepper, self._backend = layout, stepper, backend
-        self._tolerance = tolerance
+        self._tolerance, self._allowed = tolerance, -tolerance - _ROUNDING
+
+    def suspects(self, points: Floats, driven: Floats, tape: Tape) -> Ints:
+        """For each particle, a number that is zero if it certainly meets R."""
+        q = with_driven(points[:, : self._layout.nq], driven, tape)
+        kinematics, allowed = tape.ask(self._backend.kinematics, q), np.full(len(q), self._allowed)
+        if self._stepper.finder.has_joint_sites:
+            return tape.fresh(self._violations, self._stepper.finder.find(q, kinematics, allowed, tape))
+        return tape.ask(self._backend.contacts, q, kinematics, allowed).count
+
+    def _violations(self, sites: Sites) -> Ints:
+        return (self._worst(sites) < self._allowed).astype(np.int64)
+
+    def _worst(self, sites: Sites) -> Floats:
+        used = np.arange(sites.records.shape[1]) < sites.count[:, None]
+        return self._gaps(sites.records, used).min(axis=1, initial=0.0)
 
     def violated(self, points: Floats, driven: Floats) -> Constraints | None:
         """R, for the particles that do not meet it, or None if all do."""
         layout, finder, N = self._layout, self._stepper.finder, len(points)
         q = with_driven(points[:, : layout.nq], driven)
-        kinematics = self._backend.kinematics(q)
-        allowed = np.empty(N)
-        allowed.fill(-self._tolerance - _ROUNDING)
-        if finder.has_joint_sites:
-            sites = finder.find(q, kinematics, allowed)
-            used = np.arange(sites.records.shape[1]) < sites.count[:, None]
-            worst = self._gaps(sites.records, used).min(axis=1, initial=0.0)
-        else:
-            patches = self._backend.contacts(q, kinematics, allowed)
-            if not np.count_nonzero(patches.count):
-                return None
-            used = np.arange(patches.gap.shape[1]) < patches.count[:, None]
-            worst = patches.gap.min(axis=1, initial=0.0, where=used)
+        kinematics, allowed = self._backend.kinematics(q), np.full(N, self._allowed)
+        sites = finder.find(q, kinematics, allowed)
+        if not np.count_nonzero(sites.count):
+            return None
+        worst = self._worst(sites)
         violating = worst < allowed
         if not violating.any():
             return None

@@ -6,15 +6,17 @@ model and readings disagree, and estimates come from the follower.
 """
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
 
-from ...dynamics.arrays import Floats
-from ...estimation import Belief, Gaussians, Kalman, Observation
+from ...estimation import Belief, CompiledKalman, Gaussians, Observation
+from ...kernels.arrays import Floats
+from ...kernels.tape import ONCE, Routine, Tape
 from . import hypotheses
 from .layout import Layout
-from .measurement import Measurement, Readings
+from .measurement import Measurement, Plan, Readings
 
 _LONGEST_COAST = 1.0  # seconds
 _CALM = np.zeros(2)
@@ -55,10 +57,8 @@ class Follower:
 class Following:
     """Runs the follower of one island. It moves only the `observed` coordinates."""
 
-    def __init__(
-        self, layout: Layout, measurement: Measurement, kalman: Kalman, observed: np.ndarray
-    ) -> None:
-        self._layout, self._measurement, self._kalman = layout, measurement, kalman
+    def __init__(self, layout: Layout, measurement: Measurement, observed: np.ndarray) -> None:
+        self._layout, self._measurement, self._reading = layout, measurement, Routine(self._read)
         self._observed = np.concatenate([observed, observed, np.zeros(layout.nc, dtype=bool)])
         self._all_observed = bool(observed.all())
         self._terms = hypotheses.terms_of(layout, observed)
@@ -73,30 +73,32 @@ class Following:
         """The follower at `t`, without a reading, and as one Gaussian."""
         belief, manifold = follower.belief, self._layout.manifold
         if t != follower.t:
-            belief = self._belief(*self._predict(follower, t))
+            belief = self._foreseen(follower, t)
         mean, covariance = belief.moments(manifold)
         return attrs.evolve(follower, belief=_single(mean[None], covariance), t=t)
 
     def read(
-        self, follower: Follower, t: float, readings: Readings, driven: Floats, particles: Belief
+        self, follower: Follower, t: float, readings: Readings, plan: Plan, driven: Floats, particles: Belief
     ) -> tuple[Follower, float]:
         """The follower after these readings, and their log-likelihood."""
-        manifold = self._layout.manifold
-        point, prior, weights = self._predict(follower, t)
-        if not self._all_observed:
-            typical = particles.points[particles.log_weights.argmax()][None]
-            point = manifold.plus(typical, self._observed * manifold.minus(point, typical))
-        seen = self._measurement.observe(point, None, readings, driven)
-        posterior, log_weights, unrest, log_likelihood = self._correct(prior, weights, follower.unrest, seen)
+        old = follower.belief
+        typical = particles.points[0 if self._all_observed else particles.log_weights.argmax()]
+        points, covariance, log_weights, unrest, log_likelihood = self._reading(
+            (len(old.points), plan, *readings),
+            old.points, old.covariance, old.log_weights, follower.unrest, min(t - follower.t, _LONGEST_COAST),
+            typical, driven, *readings.values(),
+        )  # fmt: skip
         startled = log_weights.item(hypotheses.JUMP) > math.log(0.5)
         ignored = startled and not follower.startled
         if ignored:
-            belief, unrest = self._belief(*self._predict(follower, t)), follower.unrest
+            belief, unrest = self._foreseen(follower, t), follower.unrest
         else:
-            points = manifold.plus(point.repeat(len(weights), 0), posterior.mean)
-            belief = Belief(points, posterior.covariance, np.empty((len(weights), 0)), log_weights)
+            belief, unrest = (
+                Belief(points.copy(), covariance.copy(), _NO_MODES, log_weights.copy()),
+                unrest.copy(),
+            )
         contest = follower.lead, follower.deficit, follower.losses, follower.restarted
-        return Follower(belief, t, unrest, startled, ignored, *contest), log_likelihood
+        return Follower(belief, t, unrest, startled, ignored, *contest), log_likelihood.item()
 
     def blend(self, particles: Belief, follower: Follower) -> Belief:
         """The particles, with the follower's account of what it knows better than they do."""
@@ -111,43 +113,56 @@ class Following:
             particles, points=manifold.plus(particles.points, steps * taken), covariance=covariance
         )
 
-    def _predict(self, follower: Follower, t: float) -> tuple[Floats, Gaussians, Floats]:
-        """A point at `t`, (1, size), and each hypothesis's Gaussian about it and weight."""
-        layout, belief, h = self._layout, follower.belief, float(min(t - follower.t, _LONGEST_COAST))
-        count, n, point = (
-            len(hypotheses.LEVELS),
-            layout.dimension,
-            belief.points[belief.log_weights.argmax()][None],
-        )
-        steps = self._observed * layout.manifold.minus(belief.points, point.repeat(len(belief), 0))
-        weights, prior = np.empty(count), Gaussians(np.zeros((count, n)), np.zeros((count, n, n)))
-        P = np.ascontiguousarray(belief.covariance)
-        hypotheses.predict(
-            belief.weights, steps, P, self._terms, h, follower.unrest, weights, prior.mean, prior.covariance
-        )
-        step = np.zeros((1, n))
-        step[0, : layout.nv] = h * point[0, layout.nq : layout.nq + layout.nv]
-        return layout.manifold.plus(point, step * self._observed), prior, weights
+    def _predict(
+        self, old: Floats, P: Floats, log_weights: Floats, unrest: Floats, h: float, tape: Tape
+    ) -> tuple[Floats, Gaussians, Floats]:
+        """Copies of one point `h` seconds on, and each hypothesis's Gaussian about it and weight."""
+        layout, count, n = self._layout, len(hypotheses.LEVELS), self._layout.dimension
+        origins, weights, coast = np.empty((count, old.shape[1])), np.empty(count), np.zeros((count, n))
+        tape.run(hypotheses.repeat_heaviest, log_weights, old, origins)
+        steps = layout.manifold.minus(old, origins[: len(old)], tape)
+        prior = Gaussians(tape.zeros((count, n)), tape.zeros((count, n, n)))
+        given = log_weights, steps, tape.plain(P), origins[0, layout.nq :], self._terms, h, unrest
+        tape.run(hypotheses.predict, *given, coast, weights, prior.mean, prior.covariance, np.empty(n))
+        return layout.manifold.plus(origins, coast, tape), prior, weights
 
-    def _belief(self, point: Floats, gaussians: Gaussians, weights: Floats) -> Belief:
-        points = self._layout.manifold.plus(point.repeat(len(weights), 0), gaussians.mean)
-        return Belief(points, gaussians.covariance, np.empty((len(weights), 0)), np.log(weights))
+    def _foreseen(self, follower: Follower, t: float) -> Belief:
+        old, h = follower.belief, float(min(t - follower.t, _LONGEST_COAST))
+        points, prior, weights = self._predict(
+            old.points, old.covariance, old.log_weights, follower.unrest, h, ONCE
+        )
+        return Belief(
+            self._layout.manifold.plus(points, prior.mean), prior.covariance, _NO_MODES, np.log(weights)
+        )
 
-    def _correct(
-        self, prior: Gaussians, weights: Floats, unrest: Floats, seen: Observation
-    ) -> tuple[Gaussians, Floats, Floats, float]:
-        """Each hypothesis's posterior and log-weight, the new unrest, and the reading's log-likelihood."""
-        count, H, residual, unrest = len(weights), seen.matrix[0], seen.residual[0], unrest.copy()
+    def _read(self, tape: Tape, key: tuple[Any, ...], *inputs: Any) -> tuple[Floats, ...]:
+        """Each hypothesis's point, covariance and log-weight, the unrest, and the reading's log-likelihood."""
+        old, P, old_weights, unrest, h, typical, driven, *values = inputs
+        points, prior, weights = self._predict(old, P, old_weights, unrest, h, tape)
+        if not self._all_observed:
+            points = tape.fresh(self._completed, points, typical)
+        seen = self._measurement.observe(
+            points[:1], None, dict(zip(key[2:], values, strict=True)), driven, tape
+        )
+        count, H, residual = len(weights), seen.matrix[0], seen.residual[0]
         own = Observation(np.empty((count, *H.shape)), np.empty((count, len(H))), seen.variance)
-        log_trust = hypotheses.confront(
-            H, residual, seen.variance, self._terms, unrest, prior.covariance, own.matrix, own.residual
-        )
-        found, log_weights = self._kalman.correct(prior, own), np.empty(count)
-        leap = found.posterior.mean[hypotheses.JUMP]
-        log_likelihood = hypotheses.weigh(
-            weights, found.log_likelihood, log_trust, leap, self._terms, log_weights, unrest
-        )
-        return found.posterior, log_weights, unrest, log_likelihood
+        log_trust, log_weights, log_likelihood = np.empty(count), np.empty(count), np.empty(1)
+        tape.run(
+            hypotheses.confront, H, residual, seen.variance, self._terms, unrest,
+            prior.covariance, own.matrix, own.residual, log_trust,
+        )  # fmt: skip
+        found = CompiledKalman().correct(prior, own, tape)
+        tape.run(
+            hypotheses.weigh, weights, found.log_likelihood, log_trust, found.posterior.mean[hypotheses.JUMP],
+            self._terms, log_weights, unrest, log_likelihood,
+        )  # fmt: skip
+        points = self._layout.manifold.plus(points, found.posterior.mean, tape)
+        return points, found.posterior.covariance, log_weights, unrest, log_likelihood
+
+    def _completed(self, points: Floats, typical: Floats) -> Floats:
+        """With the `typical` particle's coordinates for those that are not observed."""
+        manifold, others = self._layout.manifold, typical[None].repeat(len(points), 0)
+        return manifold.plus(others, self._observed * manifold.minus(points, others))
 
 
 def judged(follower: Follower, gain: float, blocks: int, rejected: bool) -> tuple[Follower, bool]:
@@ -173,7 +188,7 @@ def judged(follower: Follower, gain: float, blocks: int, rejected: bool) -> tupl
 
 
 def _single(point: Floats, covariance: Floats) -> Belief:
-    return Belief(point, covariance[None], _NO_MODES, _WHOLE_WEIGHT)
+    return Belief(point, covariance[None], _NO_MODES[:1], _WHOLE_WEIGHT)
 
 
 def follower_of(point: Floats, covariance: Floats, t: float) -> Follower:
@@ -181,4 +196,4 @@ def follower_of(point: Floats, covariance: Floats, t: float) -> Follower:
     return Follower(_single(point[None], covariance), t)
 
 
-_NO_MODES, _WHOLE_WEIGHT = np.empty((1, 0)), np.zeros(1)
+_NO_MODES, _WHOLE_WEIGHT = np.empty((len(hypotheses.LEVELS), 0)), np.zeros(1)

@@ -11,12 +11,12 @@ import attrs
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ...dynamics.arrays import Floats, Ints
 from ...dynamics.free_motion import with_driven
-from ...dynamics.jit import kernel
 from ...dynamics.mechanism import Mechanism
 from ...estimation import Belief
 from ...estimation.resampling import systematic
+from ...kernels.arrays import Floats, Ints
+from ...kernels.jit import kernel
 from .island import Island, IslandFilter
 from .layout import Layout
 

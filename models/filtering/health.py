@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from ...dynamics.arrays import Floats
+from ...kernels.arrays import Floats
 from .events import Event
 from .measurement import Verdict
 

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
-from ...dynamics.arrays import Floats
-from ...dynamics.jit import inner, kernel
 from ...dynamics.sites import Records
+from ...kernels.arrays import Floats
+from ...kernels.jit import inner, kernel
+from ...kernels.lanes import add_scaled, clear, copy, rescale
+from ...kernels.products import add_outer
 from .layout import Layout
 from .saturation import ceiling
 from .start import velocity_stds
@@ -43,19 +45,29 @@ def terms_of(layout: Layout, observed: np.ndarray) -> Records:
     return terms
 
 
+@kernel
+def repeat_heaviest(log_weights: Floats, points: Floats, copies: Floats) -> None:
+    heaviest = 0
+    for k in range(len(points)):
+        heaviest = k if log_weights[k] > log_weights[heaviest] else heaviest
+    for k in range(len(copies)):
+        copy(copies[k], points[heaviest])
+
+
 @inner
-def _add_moments(weight: float, step: Floats, P: Floats, mean: Floats, covariance: Floats) -> None:
-    """Add a Gaussian's share of a mixture's covariance about the mixture's `mean`."""
-    for i in range(len(mean)):
-        for j in range(len(mean)):
-            covariance[i, j] += weight * (P[i, j] + (step[i] - mean[i]) * (step[j] - mean[j]))
+def _add_spread(weight: float, a: Floats, b: Floats, apart: Floats, covariance: Floats) -> None:
+    """Add weight · (a − b) (a − b)ᵀ."""
+    for i in range(len(a)):
+        apart[i] = a[i] - b[i]
+    rescale(apart, math.sqrt(weight))
+    add_outer(covariance, 1.0, apart, apart)
 
 
 @inner
 def _coast(k: int, terms: Records, h: float, unrest: Floats, mean: Floats, P: Floats) -> None:
     nv, n = len(terms), len(P)
     for i in range(2 * nv):
-        excess = P[i, i] / terms[i % nv].ceiling[i // nv]
+        excess = P[i, i] / (terms[i].ceiling[0] if i < nv else terms[i - nv].ceiling[1])
         for j in range(n if excess > 1.0 else 0):
             P[i, j] /= math.sqrt(excess)
             P[j, i] /= math.sqrt(excess)
@@ -63,8 +75,7 @@ def _coast(k: int, terms: Records, h: float, unrest: Floats, mean: Floats, P: Fl
         if not terms[i].moves:
             continue
         mean[i] += h * mean[nv + i]
-        for j in range(n):
-            P[i, j] += h * P[nv + i, j]
+        add_scaled(P[i], h, P[nv + i])
         for j in range(n):
             P[j, i] += h * P[j, nv + i]
         noise = h * (LEVELS[k] / terms[i].size) ** 2
@@ -81,37 +92,45 @@ def predict(
     before: Floats,
     steps: Floats,
     P: Floats,
+    velocity: Floats,
     terms: Records,
     h: float,
     unrest: Floats,
+    coast: Floats,
     weights: Floats,
     means: Floats,
     covariances: Floats,
+    scratch: Floats,
 ) -> None:
     """Fill each hypothesis's weight, mean and covariance, which come as zeros, `h` seconds on.
 
-    `before`, `steps` and `P` are the same for now, or those of one Gaussian that stands for all. Means are
-    steps from a point that keeps its velocity.
+    The log-weights `before`, `steps` and `P` are the same for now, or those of one Gaussian that stands for
+    all. Means are steps from a point that keeps its `velocity`, and so moves by `coast`.
     """
-    switch, n = max(-math.expm1(-_SWITCH_RATE * h), _LEAST_SWITCH), means.shape[1]
+    switch, nv = max(-math.expm1(-_SWITCH_RATE * h), _LEAST_SWITCH), len(terms)
     # A jump has no past of its own, and starts from the whole mixture.
     mean, covariance = means[JUMP], covariances[JUMP]
     for k in range(len(before)):
-        for i in range(n):
-            mean[i] += before[k] * steps[k, i]
+        for i in range(steps.shape[1]):
+            steps[k, i] *= terms[i].moves if i < nv else terms[i - nv].moves if i < 2 * nv else 0.0
+        add_scaled(mean, math.exp(before[k]), steps[k])
     for k in range(len(before)):
-        _add_moments(before[k], steps[k], P[k], mean, covariance)
+        add_scaled(covariance, math.exp(before[k]), P[k])
+        _add_spread(math.exp(before[k]), steps[k], mean, scratch, covariance)
     for k in range(len(LEVELS)):
         own = k if len(before) > 1 else 0
-        stays = (1 - switch) * (before[k] if len(before) > 1 else PRIOR[k])
+        stays = (1 - switch) * (math.exp(before[k]) if len(before) > 1 else PRIOR[k])
         weights[k] = stays + switch * PRIOR[k]
         if k != JUMP:
             share = stays / weights[k]
-            for i in range(n):
-                means[k, i] = share * steps[own, i] + (1 - share) * mean[i]
-            _add_moments(share, steps[own], P[own], means[k], covariances[k])
-            _add_moments(1 - share, mean, covariance, means[k], covariances[k])
+            add_scaled(means[k], share, steps[own])
+            add_scaled(means[k], 1 - share, mean)
+            add_scaled(covariances[k], share, P[own])
+            add_scaled(covariances[k], 1 - share, covariance)
+            _add_spread(share * (1 - share), steps[own], mean, scratch, covariances[k])
         _coast(k, terms, h, unrest, means[k], covariances[k])
+        for i in range(nv):
+            coast[k, i] = h * terms[i].moves * velocity[i]
 
 
 @kernel
@@ -124,55 +143,57 @@ def confront(
     covariances: Floats,
     matrices: Floats,
     residuals: Floats,
-) -> float:
+    log_trust: Floats,
+) -> None:
     """Give each hypothesis its rows of a reading, and make room for the jump.
 
-    To widen a row's noise is to shrink the row. Returns what that takes from a noisy hypothesis's likelihood.
+    To widen a row's noise is to shrink the row. `log_trust` gets what that takes from each likelihood.
     """
-    nv, distance, log_trust = len(terms), 0.0, 0.0
+    nv, distance = len(terms), 0.0
+    clear(log_trust)
     for r in range(len(H)):
         scatter = 0.0
         for i in range(nv):
             scatter += H[r, i] ** 2 * terms[i].moves * _NOISE_SHARE * unrest[terms[i].kind]
         trust = math.sqrt(variance[r] / max(scatter, variance[r]))
-        log_trust += math.log(trust)
         distance += residual[r] ** 2
         for k in range(len(LEVELS)):
             scale = trust if _FIRST_NOISY <= k < _VIOLENT else 1.0
             residuals[k, r] = scale * residual[r]
-            for i in range(H.shape[1]):
-                matrices[k, r, i] = scale * H[r, i]
+            copy(matrices[k, r], H[r])
+            if scale != 1.0:
+                rescale(matrices[k, r], scale)
+                log_trust[k] += math.log(scale)
     for i in range(nv):
         covariances[JUMP, i, i] += terms[i].moves * (terms[i].jump[0] + distance * (1 - terms[i].kind))
         covariances[JUMP, nv + i, nv + i] += terms[i].moves * terms[i].jump[1]
-    return log_trust
 
 
 @kernel
 def weigh(
     weights: Floats,
     log_likelihoods: Floats,
-    log_trust: float,
+    log_trust: Floats,
     leap: Floats,
     terms: Records,
     log_weights: Floats,
     unrest: Floats,
-) -> float:
-    """Fill in the weights after a reading, add to `unrest`, and return the reading's log-likelihood.
+    log_likelihood: Floats,
+) -> None:
+    """Fill in the weights after a reading and its one `log_likelihood`, and add to `unrest`.
 
     `leap` is the step of the jump, which goes all the way to the reading and so is the innovation.
     """
     best, total = -math.inf, 0.0
     for k in range(len(weights)):
-        log_weights[k] = math.log(weights[k]) + log_likelihoods[k]
-        log_weights[k] += log_trust if _FIRST_NOISY <= k < _VIOLENT else 0.0
+        log_weights[k] = math.log(weights[k]) + log_likelihoods[k] + log_trust[k]
         best = max(best, log_weights[k])
     for k in range(len(weights)):
         total += math.exp(log_weights[k] - best)
+    log_likelihood[0] = best + math.log(total)
     for k in range(len(weights)):
-        log_weights[k] -= best + math.log(total)
+        log_weights[k] -= log_likelihood[0]
     unrest[0] *= _MEMORY
     unrest[1] *= _MEMORY
     for i in range(len(terms)):
         unrest[terms[i].kind] += (1 - _MEMORY) * terms[i].share * leap[i] ** 2
-    return best + math.log(total)

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ...dynamics.arrays import Floats, Ints
-from ...dynamics.jit import inner, kernel
-from ...dynamics.rows import add_scaled, clear, inner_product
 from ...dynamics.sites import LIMIT, Records, Site
 from ...dynamics.solver import SLIDING
 from ...dynamics.stepper import SolvedStep
+from ...kernels.arrays import Floats, Ints
+from ...kernels.jit import inner, kernel
+from ...kernels.lanes import add_scaled, clear, inner_product
+from ...kernels.tape import Tape
 from .layout import IMPULSE, LEVEL, PRESSED, SLIP, TOUCH, Layout
 from .saturation import FASTEST
 
@@ -29,18 +30,20 @@ class Impacts:
         self._layout, self._errors = layout, np.array(IMPULSE_ERROR)
         self._scatter = np.where(layout.turning, SCATTER[1], SCATTER[0]) / layout.sizes
 
-    def record(self, step: SolvedStep, modes: Floats, starts_row: bool) -> Floats:
+    def record(self, step: SolvedStep, modes: Floats, starts_row: bool, tape: Tape) -> Floats:
         """Note the contacts in `modes` (N, slots, 3), and return the (N, n, n) noise after the step."""
         layout, (N, n) = self._layout, step.deviation.shape
         first, last = step.pose, step.velocity
-        noise, trees = np.zeros((N, n, n)), len(layout.trees)
+        noise, trees = tape.zeros((N, n, n)), len(layout.trees)
         places = self._body_trees, layout.tree_of
-        _tally(
+        tape.run(
+            _tally,
             first.rows.sites.records, first.problem.count, first.solution.impulse,
             last.rows.sites.records, last.problem.count, last.solution.impulse, last.solution.mode,
             *places, layout.body_pair_of, trees, starts_row, modes,
         )  # fmt: skip
-        _add_noise(
+        tape.run(
+            _add_noise,
             last.rows.sites.records, last.problem.count, last.solution.impulse, last.solution.response,
             last.problem.jacobian, last.approach, last.problem.offset, last.rows.surface,
             *places, layout.sizes, self._errors, self._scatter, modes, noise,

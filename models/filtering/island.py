@@ -1,17 +1,15 @@
 """The filter of one island: a set of trees that are near enough to touch."""
 
-import itertools
 from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
 from ...dynamics import make_backend
-from ...dynamics.arrays import Floats, Ints
 from ...dynamics.free_motion import Drive
-from ...dynamics.sites import Sites
 from ...dynamics.stepper import SolvedStep, Stepper
 from ...estimation import RBPF, Belief, Step, Transition
+from ...kernels.arrays import Floats, Ints
 from ..options import METHODS, Options
 from ..scene import Scene
 from .contact_model import ContactModel, ContactTransition, Control
@@ -19,9 +17,10 @@ from .feasibility import Feasibility
 from .follower import Follower, Following, follower_of, judged
 from .impacts import Impacts
 from .layout import Layout
-from .measurement import Measurement, Readings, Verdict
+from .measurement import Measurement, Plan, Readings, Verdict
 from .noise import ProcessNoise
 from .recovery import Recovery, is_called_for
+from .replay import MOST_ENTRIES, Replay
 from .saturation import Saturation
 from .splitting import Splitting
 
@@ -34,7 +33,8 @@ _SWEEPS = 30
 class LastStep:
     """The contacts of the step that led to a belief, by particle."""
 
-    sites: Sites
+    sites: bytes  # (N, K) of SITE, whose bytes are copied several times faster than records
+    count: Ints  # (N,)
     mode: Ints  # (N, K)
     impulse: Floats  # (N, K, 3)
     origins: Floats  # (N, nb, 3), of the bodies when it began
@@ -100,7 +100,7 @@ class IslandFilter:
             if body.joint.kind == "revolute" and not body.joint.driven:
                 bent[0, body.joint.v] = 0.3
         self.observed = self.literal.observed(layout.manifold.plus(default[None], bent)[0], driven)
-        self.following = Following(layout, self.measurement, options.kalman_component, self.observed)
+        self.following = Following(layout, self.measurement, self.observed)
         self._noise = ProcessNoise(scene, layout)
         self._splitting = Splitting(layout, options.kalman_component)
         self._recovery = Recovery(layout, self.observed)
@@ -117,6 +117,9 @@ class IslandFilter:
             driven,
         )
         self._rbpf = RBPF(model, layout.manifold, options.kalman_component, method.before, method.after)
+        # The paper's methods and other Kalman components are there for reference, and take the plain loop.
+        is_default = options.method == "truncated" and options.kalman == "compiled"
+        self._replay = Replay(self._rbpf, model) if is_default else None
         self._is_whole = mechanism is scene.mechanism
         bodies = [getattr(scene.sensors[index], "body", index) for index in self.measurement.channels]
         self._sole = {
@@ -143,24 +146,32 @@ class IslandFilter:
         belief, feasible = self.rbpf(stride.driven).project(belief)
         return Island(layout.trees, belief, follower_of(point, covariances.mean(axis=0), stride.t), feasible)
 
-    def advance(self, island: Island, stride: Stride, rng: np.random.Generator) -> Outcome:
-        """One step of the RBPF, checked against the follower if there are readings."""
-        readings = self.measurement.own(stride.readings) if stride.readings else None
+    def advance(self, island: Island, stride: Stride, rng: np.random.Generator, traced: bool) -> Outcome:
+        """One step of the RBPF, checked against the follower if there are readings.
+
+        Only if it is `traced` are the outcome's steps sure to last.
+        """
+        readings = stride.readings and self.measurement.own(stride.readings)
+        plan = self.measurement.plan(readings) if readings else None
         control = stride.drive and Control(self._own(stride.drive), stride.starts_row)
         rbpf = self.rbpf(stride.driven)
         unseen = stride.t - island.follower.t
         first = self._splitting.prepare(island.belief, stride.particles, unseen, rng) if control else ()
-        step = rbpf.step(first[-1].belief if first else island.belief, control, readings or None, rng)
+        belief = first[-1].belief if first else island.belief
+        if self._replay and control and not traced and belief.covariance.size <= MOST_ENTRIES:
+            step = self._replay.step(rbpf, belief, control, readings, plan, stride.driven, rng)
+        else:
+            step = rbpf.step(belief, control, readings or None, rng)
         steps: tuple[Step, ...] = (step,)
-        verdicts, lost = (self._verdicts(step, readings) if readings else ()), False
-        if readings and is_called_for(verdicts, len(step.belief)):
+        verdicts, lost = (_verdicts(step, plan) if plan else ()), False
+        if plan and is_called_for(verdicts, len(step.belief)):
             steps = self._with_accidents(rbpf, step, readings, rng)
             step = steps[-1]
-            verdicts = self._verdicts(step, readings)
+            verdicts = _verdicts(step, plan)
         belief, follower, feasible = step.belief, island.follower, step.feasible
-        if readings and verdicts:
+        if plan and verdicts:
             follower, log_likelihood = self.following.read(
-                follower, stride.t, readings, stride.driven, belief
+                follower, stride.t, readings, plan, stride.driven, belief
             )
             gain = log_likelihood - (belief.log_evidence - island.belief.log_evidence)
             refused = all(v.rejected for v in verdicts) or any(
@@ -202,19 +213,23 @@ class IslandFilter:
         loads = drive.wrenches.take(self.layout.source_bodies, 0), drive.torques.take(self.layout.source_v)
         return Drive(drive.duration, drive.q, drive.v, drive.acceleration, *loads)
 
-    def _verdicts(self, step: Step, readings: Readings) -> Sequence[Verdict]:
-        if step.correction is None:
-            return ()
-        plan, weights = self.measurement.plan(readings), step.belief.weights
-        rejected, surprise = (
-            weights.dot(step.correction.rejected) > 0.5,
-            weights.dot(step.correction.surprise),
-        )
-        blocks = plan.blocks.tolist()
-        sizes = [end - start for start, end in itertools.pairwise(blocks)]
-        return list(map(Verdict, plan.sensors, rejected.tolist(), surprise.tolist(), sizes))
+
+def _verdicts(step: Step, plan: Plan) -> Sequence[Verdict]:
+    if step.correction is None:
+        return ()
+    weights = step.belief.weights
+    rejected = [share > 0.5 for share in weights.dot(step.correction.rejected).tolist()]
+    return list(
+        map(Verdict, plan.sensors, rejected, weights.dot(step.correction.surprise).tolist(), plan.sizes)
+    )
 
 
 def _last_step(step: SolvedStep) -> LastStep:
     sites, solution = step.velocity.rows.sites, step.velocity.solution
-    return LastStep(sites, solution.mode, solution.impulse, step.free.kinematics.position, step.duration)
+    arrays = (
+        sites.count.copy(),
+        solution.mode.copy(),
+        solution.impulse.copy(),
+        step.free.kinematics.position.copy(),
+    )
+    return LastStep(sites.records.tobytes(), *arrays, float(step.duration))

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...dynamics.arrays import Floats
 from ...estimation import Belief
+from ...kernels.arrays import Floats
 from ..scene import Scene
 from .grouping import Filters
 from .island import Island, Stride

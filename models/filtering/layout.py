@@ -6,12 +6,12 @@ three numbers for each tree, and then three for each two bodies that can collide
 
 import numpy as np
 
-from ...dynamics.arrays import Floats, Ints
 from ...dynamics.coordinates import Coordinates
 from ...dynamics.mechanism import Mechanism
 from ...dynamics.offsets import CLEARANCES
 from ...dynamics.stepper import levers
 from ...estimation import VectorsAndRotations
+from ...kernels.arrays import Floats, Ints
 from ..columns import position_columns
 from ..scene import Scene
 from ..scene_physics import pair_names

@@ -7,10 +7,11 @@ import attrs
 import numpy as np
 from scipy.linalg import qr
 
-from ...dynamics.arrays import Floats, Ints
 from ...dynamics.backend import Backend
 from ...dynamics.free_motion import with_driven
 from ...estimation import Observation
+from ...kernels.arrays import Floats, Ints
+from ...kernels.tape import ONCE, Tape
 from ..scene import Scene
 from ..sensors import JointSensor, PoseSensor, Sensor, TouchSensor
 from .channels import BodyChannel, Channel, make_channel
@@ -33,6 +34,7 @@ class Plan:
     blocks: Ints
     floors: Floats
     sensors: tuple[int, ...]  # of each block
+    sizes: tuple[int, ...]
 
 
 @attrs.frozen(eq=False)
@@ -76,7 +78,7 @@ class Measurement:
         return {i: readings[i] for i in sorted(readings) if i in self.channels or i in self._switches}
 
     def observe(
-        self, points: Floats, modes: Floats | None, readings: Readings, driven: Floats
+        self, points: Floats, modes: Floats | None, readings: Readings, driven: Floats, tape: Tape = ONCE
     ) -> Observation:
         """Linearise `own` readings at `points`. Without `modes`, touch sensors are left out."""
         N, n = len(points), self._layout.dimension
@@ -87,19 +89,22 @@ class Measurement:
             channel = self.channels.get(index)
             if channel is None:
                 if modes is not None:
-                    log_likelihood = log_likelihood + self._switch_likelihood(index, reading[0], modes)
+                    log_likelihood = tape.add(
+                        tape.fresh(self._switch_likelihood, index, reading, modes), log_likelihood
+                    )
                 continue
             if kinematics is None and isinstance(channel, BodyChannel):
-                kinematics = self._backend.kinematics(with_driven(points[:, : self._layout.nq], driven))
-            H, residual = channel.rows(points, kinematics, reading, n)  # type: ignore[arg-type]
+                q = with_driven(points[:, : self._layout.nq], driven, tape)
+                kinematics = tape.ask(self._backend.kinematics, q)
+            H, residual = channel.rows(points, kinematics, reading, n, tape)  # type: ignore[arg-type]
             matrices.append(H)
             residuals.append(residual)
         if len(matrices) != 1:
-            H = np.concatenate([np.empty((N, 0, n)), *matrices], axis=1)
-            residual = np.concatenate([np.empty((N, 0)), *residuals], axis=1)
+            H = tape.fresh(np.concatenate, [np.empty((N, 0, n)), *matrices], 1)
+            residual = tape.fresh(np.concatenate, [np.empty((N, 0)), *residuals], 1)
         plan = self.plan(readings)
         if plan.rows is not None:
-            H, residual = H.take(plan.rows, 1), residual.take(plan.rows, 1)
+            H, residual = tape.fresh(H.take, plan.rows, 1), tape.fresh(residual.take, plan.rows, 1)
         return Observation(H, residual, plan.variance, plan.blocks, plan.floors, log_likelihood)
 
     def plan(self, readings: Readings) -> Plan:
@@ -145,9 +150,10 @@ class Measurement:
                     sensors.append(index)
             height += self.channels[index].height
         chosen = None if len(rows) == height else np.array(rows, dtype=np.int64)
-        return Plan(chosen, np.array(variance), np.array(blocks), np.array(floors), tuple(sensors))
+        sizes = tuple(np.diff(blocks).tolist())
+        return Plan(chosen, np.array(variance), np.array(blocks), np.array(floors), tuple(sensors), sizes)
 
-    def _switch_likelihood(self, index: int, reading: float, modes: Floats) -> Floats:
+    def _switch_likelihood(self, index: int, reading: Floats, modes: Floats) -> Floats:
         column, sensor = self._switches[index]
         on = np.where(modes[:, column] > 0, 1 - sensor.miss, sensor.false_alarm)
         return np.log(np.maximum(reading * on + (1 - reading) * (1 - on), _LEAST_ERROR_RATE))

@@ -8,12 +8,14 @@ import math
 import attrs
 import numpy as np
 
-from ...dynamics.arrays import Floats
-from ...dynamics.jit import inner, kernel
 from ...dynamics.offsets import CLEARANCES
-from ...dynamics.rows import add_scaled, clear
 from ...dynamics.sites import Records
 from ...estimation import Belief
+from ...kernels.arrays import Floats
+from ...kernels.jit import inner, kernel
+from ...kernels.lanes import copy, inner_product
+from ...kernels.products import add_product
+from ...kernels.tape import Tape
 from ..scene import Scene
 from .layout import GRIP, LEVEL, PRESSED, Layout
 
@@ -41,6 +43,9 @@ _TERMS = np.dtype(
     + [(name, float, 2) for name in ("always", "moving")]  # variances of (δq, δv)
 )
 _TREE = np.dtype([("extent", float), ("clearance", float), ("switching", float, 2), ("forgetting", float, 2)])
+
+
+Chance = tuple[Floats, Floats]  # the uniform and the normal random numbers of one step
 
 
 @attrs.frozen(eq=False)
@@ -84,14 +89,17 @@ class ProcessNoise:
             marks = np.where(chosen, 1.0 - self._regimes[-1, 0] * rng.random(len(modes)), 1.0)
             _choose_regimes(self._regimes, marks, tree, modes.reshape(len(modes), -1, 3))
 
-    def draw(self, belief: Belief, modes: Floats, h: float, rng: np.random.Generator) -> Draw:
+    def chance(self, belief: Belief, rng: np.random.Generator) -> Chance:
+        N, n, _ = belief.covariance.shape
+        return rng.random((N, len(self._trees))), rng.standard_normal(((N + 1) // 2, n))
+
+    def draw(self, belief: Belief, modes: Floats, h: float, chance: Chance, tape: Tape) -> Draw:
         """Switch the regimes in `modes` (N, slots, 3), and draw what the contact state is solved for."""
         (N, n, _), trees = belief.covariance.shape, len(self._trees)
-        whole, own = np.empty((3, N, n)), np.empty((2, N, trees))
+        whole, own = np.zeros((3, N, n)), np.empty((2, N, trees))
         arrays = whole[0], whole[1], whole[2], np.empty(N), own[0], own[1]
-        random = rng.random((N, trees)), rng.standard_normal(((N + 1) // 2, n))
-        facts = self._terms, self._trees, self._regimes
-        _draw(belief.points, belief.covariance, modes, *facts, *random, h, *arrays, np.empty((n, n)))
+        facts = self._terms, self._trees, self._regimes, *chance
+        tape.run(_draw, belief.points, belief.covariance, modes, *facts, h, *arrays, np.empty((2, n, n)))
         return Draw(*arrays)
 
 
@@ -123,20 +131,19 @@ def _speed(terms: Records, tree: int, v: Floats) -> float:
 
 
 @inner
-def _sample(P: Floats, extra: Floats, normal: Floats, sign: float, L: Floats, out: Floats) -> None:
-    """A draw from N(0, P + diag(extra)), by a Cholesky factor that skips the directions without variance."""
-    n = len(out)
+def _sample(P: Floats, extra: Floats, normal: Floats, sign: float, scratch: Floats, out: Floats) -> None:
+    """A draw from N(0, P + diag(extra)), by factors L D Lᵀ that skip the directions without variance."""
+    n, rows, L = len(out), scratch[0], scratch[1]
+    copy(rows, P)
     for i in range(n):
-        out[i] = 0.0
-        for j in range(n):
-            L[i, j] = P[i, j]
-    for i in range(n):
-        left = L[i, i] + extra[i]
-        if left > 1e-10 * abs(P[i, i] + extra[i]):
-            L[i, i], inverse = left, 1.0 / left
-            add_scaled(out[i:], sign * normal[i] * math.sqrt(inverse), L[i][i:])
-            for j in range(i + 1, n):
-                add_scaled(L[j][j:], -inverse * L[i, j], L[i][j:])
+        add_product(rows[i], -1.0, L[i][:i], rows)
+        left = rows[i, i] + extra[i]
+        inverse = 1.0 / left if left > 1e-10 * abs(P[i, i] + extra[i]) else 0.0
+        for j in range(i + 1, n):
+            L[j, i] = inverse * rows[i, j]
+        L[i, i], out[i] = 1.0, sign * normal[i] * math.sqrt(left) if inverse else 0.0
+    for i in range(n - 1, 0, -1):
+        out[i] = inner_product(L[i][: i + 1], out)
 
 
 @inner
@@ -172,8 +179,6 @@ def _draw(
     nv = len(terms)
     for p in range(len(P)):
         largest = 0.0
-        clear(disturbance[p])
-        clear(drift[p])
         for t in range(len(trees)):
             tree, mode = trees[t], modes[p, t]
             speed = _speed(terms, t, points[p][points.shape[1] - P.shape[1] + nv :])

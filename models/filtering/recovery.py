@@ -10,10 +10,10 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from ...dynamics.arrays import Floats, Ints
 from ...estimation import Belief
 from ...estimation.kalman import widened
 from ...estimation.resampling import normalised, systematic
+from ...kernels.arrays import Floats, Ints
 from .layout import Layout
 from .measurement import Verdict
 from .saturation import ceiling

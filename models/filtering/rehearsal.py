@@ -11,10 +11,10 @@ import attrs
 import numpy as np
 
 from ...dynamics import make_backend
-from ...dynamics.arrays import Floats
 from ...dynamics.backend import Kinematics
 from ...dynamics.geometry.shapes import Collider, Shape
 from ...dynamics.mechanism import Loop, Mechanism
+from ...kernels.arrays import Floats
 from .. import columns
 from ..readings import measure
 from ..scene import Scene
@@ -67,7 +67,9 @@ def _play(table: Table, readings: dict[int, Floats]) -> None:
     for t in _TIMES:
         upcoming = engine.path.continued(engine.path.filled(engine.path.unknown), engine.path.still, t + 1)
         state = engine.advance(state, Event(t, readings, forces, {}, True), upcoming)
-        table.values(state, table.parts(state))
+        parts = table.parts(state)
+        table.values(state, parts)
+        table.body_state(state, parts, engine.scene.mechanism.bodies[-1].name)
 
 
 def _exact(sensor: BodySensor | JointSensor) -> BodySensor | JointSensor:

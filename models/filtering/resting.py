@@ -4,9 +4,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ...dynamics.arrays import Floats
 from ...dynamics.backend import Backend
 from ...dynamics.mechanism import Mechanism
+from ...kernels.arrays import Floats
 from ..scene import Scene
 from ..sensors import PlanarSensor
 from .layout import Layout

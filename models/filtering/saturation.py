@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from ...dynamics.adapter import LinearStep
-from ...dynamics.arrays import Floats
-from ...dynamics.jit import inner, kernel
 from ...dynamics.offsets import CLEARANCES
 from ...dynamics.stepper import SolvedStep
 from ...estimation import Belief
+from ...kernels.arrays import Floats
+from ...kernels.jit import inner, kernel
+from ...kernels.tape import Tape
 from .layout import Layout
 
 # However a body is turned, an impact cannot change its velocity by much more than its speed. This is the
@@ -33,14 +34,17 @@ class Saturation:
     def __init__(self, layout: Layout) -> None:
         self._sizes, self._ceiling = layout.sizes, ceiling(layout)
 
-    def apply(self, linear: LinearStep, step: SolvedStep, belief: Belief, retention: Floats) -> None:
+    def apply(
+        self, linear: LinearStep, step: SolvedStep, belief: Belief, retention: Floats, tape: Tape
+    ) -> None:
         """Changes the matrix and the offset of `linear`."""
         last = step.velocity
         # A single solve turns a gap into a velocity, however slow the body is.
         least = FASTEST if step.pose is last else 1e-3
         # Nor does anything narrow its Gaussians between readings, so contact would widen them step by step.
         pressed = _WIDEST_IN_CONTACT if step.pose is last else math.inf
-        _saturate(
+        tape.run(
+            _saturate,
             belief.points, belief.covariance, step.deviation, last.problem.free_velocity,
             last.solution.velocity, self._sizes, self._ceiling, least, pressed, retention,
             linear.matrix, linear.offset,

@@ -94,7 +94,7 @@ class _Backwards:
             if not island.follower.in_charge:
                 belief = self._smoother(island.trees).belief(*self._ends[island.trees])
                 belief, _ = self._engine.filters(island.trees).rbpf(driven).project(belief)
-                parts[index] = Part.of(parts[index].layout, belief)
+                parts[index] = Part(parts[index].layout, belief)
         return parts
 
     def _smoother(self, trees: Trees) -> Smoother:

@@ -11,10 +11,10 @@ import math
 import attrs
 import numpy as np
 
-from ...dynamics.arrays import Floats, Ints
-from ...dynamics.jit import kernel
 from ...estimation import Belief, Gaussians, Kalman, Observation, Step
 from ...estimation.resampling import systematic
+from ...kernels.arrays import Floats, Ints
+from ...kernels.jit import kernel
 from .layout import Layout
 
 # Deviations in radians: the most that an angle may have, and about what it is left with.

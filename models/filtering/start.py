@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...dynamics.arrays import Floats
 from ...estimation import CompiledKalman, Gaussians, Observation
+from ...kernels.arrays import Floats
 from .. import columns
 from ..scene import Scene
 from .layout import Layout

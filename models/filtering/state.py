@@ -5,8 +5,8 @@ from typing import Any
 
 import attrs
 
-from ...dynamics.arrays import Floats
 from ...estimation import Belief
+from ...kernels.arrays import Floats
 from .health import Health
 from .island import Island
 from .measurement import Readings, Verdict

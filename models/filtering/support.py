@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...dynamics.arrays import Floats
 from ...dynamics.geometry.shapes import Shape
+from ...kernels.arrays import Floats
 from ..sensors import PoseSensor, PositionSensor
 from .engine import Engine
 from .symptoms import Series, few, fitted, rests

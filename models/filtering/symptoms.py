@@ -6,7 +6,7 @@ from typing import TypeVar
 import attrs
 import numpy as np
 
-from ...dynamics.arrays import Floats
+from ...kernels.arrays import Floats
 from .health import Tally
 from .layout import Layout
 from .measurement import Measurement, Readings

@@ -1,5 +1,6 @@
 """The columns of an estimate, and their values."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -7,9 +8,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ...dynamics.arrays import Floats, Ints
-from ...dynamics.jit import kernel
 from ...estimation import Belief
+from ...estimation.manifold import minus_one, plus_one
+from ...kernels.arrays import Floats, Ints
+from ...kernels.jit import kernel
+from ...kernels.lanes import add_scaled
 from .. import columns
 from ..options import Options
 from ..scene import Scene
@@ -26,12 +29,11 @@ class Part:
 
     layout: Layout
     belief: Belief
-    mean: Floats
-    covariance: Floats
 
-    @classmethod
-    def of(cls, layout: Layout, belief: Belief) -> "Part":
-        return cls(layout, belief, *belief.moments(layout.manifold))
+    @functools.cached_property
+    def moments(self) -> tuple[Floats, Floats]:
+        """The mean and the covariance. A row needs only the variances, and finds them faster by itself."""
+        return self.belief.moments(self.layout.manifold)
 
 
 class Table:
@@ -69,23 +71,24 @@ class Table:
     def parts(self, state: State) -> list[Part]:
         """Of all islands in their order, and then of the waiting trees."""
         filters = self.engine.filters
-        found = [Part.of(filters(i.trees).layout, filters(i.trees).shown(i, state.t)) for i in state.islands]
-        return found + [Part.of(filters((entry.tree,)).layout, entry.belief) for entry in state.waiting]
+        found = [Part(filters(i.trees).layout, filters(i.trees).shown(i, state.t)) for i in state.islands]
+        return found + [Part(filters((entry.tree,)).layout, entry.belief) for entry in state.waiting]
 
     def values(self, state: State, parts: Sequence[Part]) -> Floats:
         """The row of this state."""
         values = np.zeros(len(self.columns))
         values[0] = state.t
         for part in parts:
-            belief, slots = part.belief, self._slots_of(part.layout)
+            belief, layout = part.belief, part.layout
+            particles = belief.points, belief.covariance, belief.log_weights, belief.modes
+            scratch = np.zeros((4, belief.points.shape[1]))
             _fill(
-                part.mean,
-                part.covariance,
-                belief.log_weights,
-                belief.modes,
+                *particles,
+                layout.manifold.starts,
                 state.row_duration,
-                *slots,
+                *self._slots_of(layout),
                 values,
+                scratch,
             )
         if len(self._driven):
             values[self._driven] = self.engine.path.filled(state.driven)
@@ -102,12 +105,12 @@ class Table:
         mechanism = self.engine.scene.mechanism
         tree = mechanism.bodies[mechanism.body_index(name)].tree
         part = next(part for part in parts if tree < 0 or tree in part.layout.trees)
-        layout = part.layout
-        q = np.concatenate([part.mean[: layout.nq], self.engine.path.filled(state.driven)])
+        layout, (mean, covariance) = part.layout, part.moments
+        q = np.concatenate([mean[: layout.nq], self.engine.path.filled(state.driven)])
         with self.engine.lock:
             kinematics = self.engine.filters(layout.trees).backend.kinematics(q[None])
-        v = np.concatenate([part.mean[layout.nq : layout.nq + layout.nv], state.driven_velocity])
-        covariance = part.covariance[: 2 * layout.nv, : 2 * layout.nv]
+        v = np.concatenate([mean[layout.nq : layout.nq + layout.nv], state.driven_velocity])
+        covariance = covariance[: 2 * layout.nv, : 2 * layout.nv]
         return body_state(kinematics, layout.mechanism.body_index(name), v, covariance)
 
     def _derived_columns(self, taken: set[str]) -> dict[str, dict[str, int]]:
@@ -145,21 +148,34 @@ def _table_of(scene: Scene, options: Options) -> Table:
 
 @kernel
 def _fill(
-    mean: Floats,
-    covariance: Floats,
+    points: Floats,
+    P: Floats,
     log_weights: Floats,
     modes: Floats,
+    starts: Ints,
     duration: float,
     means: Ints,
     stds: Ints,
     pairs: Ints,
     values: Floats,
+    scratch: Floats,
 ) -> None:
     """Write one part into a row, at the places that `means`, `stds` and `pairs` name."""
+    step, shift, squares, mean = scratch[0], scratch[1], scratch[2], scratch[3]
+    heaviest = 0
+    for p in range(len(points)):
+        heaviest = p if log_weights[p] > log_weights[heaviest] else heaviest
+    for p in range(len(points)):
+        weight = math.exp(log_weights[p])
+        minus_one(points[p], points[heaviest], starts, step)
+        add_scaled(shift, weight, step)
+        for i in range(len(stds)):
+            squares[i] += weight * (P[p, i, i] + step[i] * step[i])
+    plus_one(points[heaviest], shift, starts, mean)
     for i in range(len(means)):
         values[means[i]] = mean[i]
     for i in range(len(stds)):
-        values[stds[i]] = math.sqrt(abs(covariance[i, i]))
+        values[stds[i]] = math.sqrt(abs(squares[i] - shift[i] * shift[i]))
     for p in range(len(modes) if duration > 0.0 else 0):
         weight = math.exp(log_weights[p])
         for i in range(len(pairs)):

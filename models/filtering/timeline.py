@@ -8,7 +8,7 @@ from operator import attrgetter
 
 import attrs
 
-from ...dynamics.arrays import Floats
+from ...kernels.arrays import Floats
 from .driven import Upcoming
 from .engine import Engine
 from .events import Event

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ...dynamics.arrays import Floats
 from ...estimation import NumericalError
+from ...kernels.arrays import Floats
 from .. import arrays
 from ..filtering.events import RowParser
 from ..scene import Scene

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 import attrs
 import numpy as np
 
-from ...dynamics.arrays import Floats, Ints
+from ...kernels.arrays import Floats, Ints
 
 _MOST_EXTRA_SAMPLES = 16
 _WIDEST_ON_PLATEAU = 0.13  # the gap between samples, as a share of the axis

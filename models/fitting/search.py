@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 from scipy.stats import qmc
 
-from ...dynamics.arrays import Floats
+from ...kernels.arrays import Floats
 from .scan import Axis, Ridge, scan
 from .surface import peak_of, term_count
 

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from scipy.optimize import minimize
 
-from ...dynamics.arrays import Floats
+from ...kernels.arrays import Floats
 
 _Z = 1.96  # of a 95% interval
 # A direction that noise has left flat or hollow gets a deviation of several boxes.

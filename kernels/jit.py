@@ -13,6 +13,7 @@ import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_SHARED = [str(Path(__file__).with_name(f"{name}.py")) for name in ("emitting", "jit", "lanes", "products")]
 _OPTIONS = {
     "_nrt": False,
     "error_model": "numpy",
@@ -33,7 +34,7 @@ def kernel(function: F) -> F:
     # numba only watches the entry point's own file, and would keep stale code from the files it calls into.
     index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
     if index is not None:
-        sources = b"".join(Path(name).read_bytes() for name in sorted(_files(function, set())))
+        sources = b"".join(Path(name).read_bytes() for name in sorted(_files(function, set(_SHARED))))
         index._source_stamp = hashlib.sha256(sources).digest()
     return cast(F, compiled)
 

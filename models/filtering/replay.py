@@ -1,0 +1,84 @@
+"""`RBPF.step` for an island, replayed from a tape. It gives the same numbers in a fraction of the time."""
+
+from typing import Any
+
+import numpy as np
+
+from ...dynamics.free_motion import Drive
+from ...estimation import RBPF, Belief, Step
+from ...estimation import rbpf as stages
+from ...kernels.arrays import Floats, Ints
+from ...kernels.tape import Routine, Tape
+from .contact_model import ContactModel, Control
+from .measurement import Plan, Readings
+
+# With more entries in all covariances, the interpreter's share is small, and a recording's memory is not.
+MOST_ENTRIES = 50_000
+
+
+class Replay:
+    """Steps of one filter. All of a step but its belief is good only until the next one."""
+
+    def __init__(self, rbpf: RBPF, model: ContactModel) -> None:
+        self._rbpf, self._model = rbpf, model
+        self._routine = Routine(self._work)
+        self._even: Floats | None = None  # log-weights that are known to need no resampling
+
+    def step(
+        self,
+        rbpf: RBPF,
+        belief: Belief,
+        control: Control,
+        readings: Readings,
+        plan: Plan | None,
+        driven: Floats,
+        rng: np.random.Generator,
+    ) -> Step:
+        """`rbpf` is the filter for a step that ends with the driven joints at `driven`."""
+        ancestors = (
+            None if belief.log_weights is self._even else rbpf.resampler.ancestors(belief.weights, rng)
+        )
+        belief = belief if ancestors is None else belief.take(ancestors)
+        self._even, drive = belief.log_weights, control.drive
+        step, suspects = self._routine(
+            (len(belief.points), plan, *readings),
+            belief.points, belief.covariance, belief.modes, belief.log_weights, belief.log_evidence,
+            *self._model.noise.chance(belief, rng), control.starts_row, driven,
+            drive.duration, drive.q, drive.v, drive.acceleration, drive.wrenches, drive.torques,
+            *readings.values(),
+        )  # fmt: skip
+        found, predicted = step.belief, step.predicted
+        weights = belief.log_weights, belief.log_evidence
+        if readings:
+            predicted = Belief(predicted.points, predicted.covariance, predicted.modes, *weights)
+            weights = found.log_weights.copy(), float(found.log_evidence)
+        belief, feasible = (
+            Belief(found.points.copy(), found.covariance.copy(), found.modes.copy(), *weights),
+            True,
+        )
+        if np.count_nonzero(suspects):
+            belief, feasible = rbpf.project(belief, step.transition)
+        return Step(
+            belief, ancestors, step.transition, step.constrained, predicted if readings else belief,
+            step.observation, step.correction, feasible,
+        )  # fmt: skip
+
+    def _work(self, tape: Tape, key: tuple[Any, ...], *inputs: Any) -> tuple[Step, Ints]:
+        """A step up to its projection, and which particles may need that."""
+        rbpf, model = self._rbpf, self._model
+        belief, chance, (starts_row, driven) = Belief(*inputs[:5]), inputs[5:7], inputs[7:9]
+        control, readings = (
+            Control(Drive(*inputs[9:15]), starts_row),
+            dict(zip(key[2:], inputs[15:], strict=True)),
+        )
+        transition = model.drawn(belief, control, chance, tape)
+        constrained = stages.constrain(rbpf, belief, transition, tape)
+        belief = predicted = stages.predict(rbpf, belief, transition, constrained.gaussians, tape)
+        observation = correction = None
+        if readings:
+            observation = model.measurement.observe(belief.points, belief.modes, readings, driven, tape)
+            correction = stages.correct(rbpf, belief, observation, tape)
+            belief = stages.weigh(rbpf, belief, correction, observation, tape)
+        stages.require_finite(belief, tape)
+        step = Step(belief, None, transition, constrained, predicted, observation, correction, True)
+        return step, model.feasibility.suspects(belief.points, driven, tape)
