@@ -6,6 +6,7 @@ import numpy as np
 from ..kernels.arrays import Floats
 from ..kernels.jit import inner, kernel
 from ..kernels.lanes import inner_product
+from ..kernels.records import record
 from ..kernels.tape import ONCE, Tape
 from .backend import Backend, Kinematics
 from .coordinates import Coordinates
@@ -20,7 +21,7 @@ _LARGEST_TURN = 0.5
 _SLOW_TURN = 0.15
 
 
-@attrs.frozen(eq=False)
+@record(eq=False)
 class Drive:
     """What is imposed on a mechanism during one step."""
 

@@ -5,7 +5,7 @@ import numpy as np
 from ..kernels.arrays import Floats, Ints
 from ..kernels.jit import inner, kernel
 from ..kernels.lanes import add_scaled, clear, inner_product
-from .rows import triple
+from .rows import store, triple
 from .sites import LOOP, Records, Site, tangents
 from .solver import BILATERAL
 from .vectors import dot
@@ -50,6 +50,7 @@ def normal_offsets(
     records: Records,
     count: Ints,
     jacobian: Floats,
+    driven: Floats,
     surfaces: Records,
     bodies: Records,
     v: Floats,
@@ -70,6 +71,7 @@ def normal_offsets(
         for k in range(count[p]):
             site, normal, slope = records[p, k], jacobian[p, k, 0], gradient[p, k]
             clear(slope)
+            store(offset[p, k], triple(driven[p, k]))
             opening = offset[p, k, 0] + inner_product(normal, v[p]) + inner_product(normal, deviation[p][nv:])
             approach[p, k] = -opening
             restitution, gap_term = 0.0, 0.0

@@ -1,5 +1,6 @@
 """Every place where an impulse may act: contact points, joint limits and the rows that close loops."""
 
+import functools
 import math
 from typing import Any
 
@@ -57,6 +58,11 @@ class Sites:
     records: Records  # (N, K) of SITE
     count: Ints  # (N,)
 
+    @functools.cached_property
+    def words(self) -> np.ndarray:
+        """The records as plain numbers, which are copied several times faster."""
+        return np.frombuffer(self.records.data, np.int64)
+
 
 class SiteFinder:
     """Lists the sites of a mechanism."""
@@ -76,9 +82,9 @@ class SiteFinder:
         """The contacts with a gap below `reach` (N,), and all limits and loops."""
         patches = tape.ask(self._backend.contacts, q, kinematics, reach)
         records = np.empty((len(q), patches.gap.shape[1] + self._others), SITE)
-        count = tape.copy(patches.count)
+        count = np.empty(len(q), np.int64)
         poses = kinematics.rotation, kinematics.position
-        found = patches.pair, patches.gap, patches.point, patches.normal
+        found = patches.count, patches.pair, patches.gap, patches.point, patches.normal
         tape.run(_add_contacts, records, count, *found, *poses, self._pairs)
         if self._others:
             tape.run(_add_joints, records, count, q, *poses, self._limits, self._loops)
@@ -131,6 +137,7 @@ def tangents(normal: Vector) -> tuple[Vector, Vector]:
 def _add_contacts(
     records: Records,
     count: Ints,
+    found: Ints,
     pair: Ints,
     gap: Floats,
     point: Floats,
@@ -140,6 +147,7 @@ def _add_contacts(
     pairs: Records,
 ) -> None:
     for p in range(len(count)):
+        count[p] = found[p]
         for k in range(count[p]):
             site, facts = records[p, k], pairs[pair[p, k]]
             site.pair = pair[p, k]

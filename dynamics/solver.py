@@ -12,7 +12,7 @@ import numpy as np
 
 from ..kernels.arrays import Floats, Ints
 from ..kernels.jit import inner, kernel
-from ..kernels.lanes import add_scaled
+from ..kernels.lanes import add_scaled, copy
 from ..kernels.tape import ONCE, Tape, taped
 from .vectors import Vector
 
@@ -64,7 +64,7 @@ def solve(
     """
     N, K = problem.friction.shape
     solution = ContactSolution(
-        tape.copy(problem.free_velocity),
+        np.empty(problem.free_velocity.shape),
         tape.zeros((N, K, 3)) if guess is None else guess,
         np.empty((N, K, 3)),
         np.empty((N, K), np.int64),
@@ -75,6 +75,7 @@ def solve(
     tape.run(
         _solve,
         problem.inverse_mass,
+        problem.free_velocity,
         problem.jacobian,
         problem.offset,
         problem.friction,
@@ -189,6 +190,7 @@ def _mode(u: Vector, mu: float, p: Floats) -> int:
 @kernel
 def _solve(
     inverse_mass: Floats,
+    free_velocity: Floats,
     J: Floats,
     offset: Floats,
     friction: Floats,
@@ -204,6 +206,7 @@ def _solve(
     softness: Floats,
     local: Floats,
 ) -> None:
+    copy(v, free_velocity)
     for p in range(len(count)):
         for k in range(count[p]):
             _prepare(inverse_mass[p], J[p, k], response[p, k], local[k])

@@ -10,7 +10,6 @@ them.
 """
 
 import functools
-import operator
 
 import attrs
 import numpy as np
@@ -117,7 +116,7 @@ class Stepper:
         if self._solves == 1:
             only = solved(sites, everything, free.v, 0.0, h, None)
             return SolvedStep(free, deviation, h, only, only)
-        half = tape.fresh(operator.mul, 0.5, h)
+        half = tape.halve(h)
         pose = solved(sites, everything, free.v, half, half, None)
         mean_v = with_driven(pose.solution.velocity, drive.v, tape)
         return SolvedStep(
@@ -137,13 +136,14 @@ class Stepper:
     ) -> Solve:
         sites, (N, K) = rows.sites, rows.origin.shape
         velocity, friction, approach = np.empty(free.acceleration.shape), np.empty((N, K)), np.empty((N, K))
-        offset, gradient = tape.copy(rows.surface), np.empty((N, K, deviation.shape[1]))
+        offset, gradient = np.empty((N, K, 3)), np.empty((N, K, deviation.shape[1]))
         tape.run(free_velocity, free.v, free.acceleration, free.gradient, deviation, lead, velocity)
         tape.run(
             normal_offsets,
             sites.records,
             sites.count,
             rows.jacobian,
+            rows.surface,
             self._surfaces,
             self._bodies,
             free.v,

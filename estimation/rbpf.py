@@ -16,7 +16,7 @@ from .kalman import CompiledKalman, Correction, Kalman, widened
 from .manifold import Euclidean, Manifold
 from .model import Constraints, Observation, SwitchingModel, Transition
 from .projector import NoProjector, Projection, Projector
-from .resampling import Resampler, SystematicResampler, normalised
+from .resampling import Resampler, SystematicResampler, normalised, reweigh
 
 _RELINEARISATIONS = 12
 _NO_WEIGHT = -1000.0  # Its exponential is zero, yet differences of such logs stay finite.
@@ -115,7 +115,7 @@ def predict(
     points = tape.ask(rbpf.manifold.plus, transition.points, tape.add(moved.mean, transition.offset))
     weights = belief.log_weights, belief.log_evidence
     if transition.log_ratio is not None:
-        weights = tape.fresh(_reweighted, belief.log_weights, belief.log_evidence, transition.log_ratio)
+        weights = _reweighted(belief, transition.log_ratio, tape)
     return Belief(points, moved.covariance, transition.modes, *weights)
 
 
@@ -126,19 +126,16 @@ def correct(rbpf: RBPF, belief: Belief, observation: Observation, tape: Tape = O
 def weigh(
     rbpf: RBPF, belief: Belief, found: Correction, observation: Observation, tape: Tape = ONCE
 ) -> Belief:
-    weights = tape.fresh(
-        _reweighted,
-        belief.log_weights,
-        belief.log_evidence,
-        tape.add(found.log_likelihood, observation.log_likelihood),
-    )
+    weights = _reweighted(belief, tape.add(found.log_likelihood, observation.log_likelihood), tape)
     points = tape.ask(rbpf.manifold.plus, belief.points, found.posterior.mean)
     return Belief(points, found.posterior.covariance, belief.modes, *weights)
 
 
-def _reweighted(log_weights: Floats, log_evidence: float, gained: Floats) -> tuple[Floats, float]:
-    log_weights, evidence = normalised(log_weights + gained)
-    return log_weights, log_evidence + evidence
+def _reweighted(belief: Belief, gained: Floats, tape: Tape) -> tuple[Floats, float]:
+    log_weights = np.empty(len(belief))
+    return log_weights, tape.fresh(
+        reweigh, tape.plain(belief.log_weights), belief.log_evidence, tape.plain(gained), log_weights
+    )
 
 
 def _centred(covariance: Floats) -> Gaussians:

@@ -1,11 +1,13 @@
 """Trading uneven weights for copies of the heavy particles."""
 
+import math
 from typing import Protocol
 
 import attrs
 import numpy as np
 
 from ..kernels.arrays import Floats, Ints
+from ..kernels.jit import kernel
 
 
 class Resampler(Protocol):
@@ -29,13 +31,41 @@ class SystematicResampler:
 
 def systematic(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
     """`count` sorted indices, each as often as its weight says, give or take one."""
-    edges = weights.cumsum()
-    marks = (np.arange(count) + rng.random()) * (edges[-1] / count)
-    # Rounding can put the last mark on the last edge: it belongs to the last particle that has weight.
-    return np.minimum(edges.searchsorted(marks, side="right"), edges.searchsorted(edges[-1]))
+    chosen = np.empty(count, np.int64)
+    _comb(np.ascontiguousarray(weights, dtype=float), rng.random(), chosen)
+    return chosen
+
+
+@kernel
+def _comb(weights: Floats, offset: float, chosen: Ints) -> None:
+    total, last = 0.0, 0
+    for p in range(len(weights)):
+        total, last = total + weights[p], p if weights[p] > 0.0 else last
+    p, edge = 0, weights[0]
+    for k in range(len(chosen)):
+        # Rounding can put the last mark past the last edge: it belongs to the last particle that has weight.
+        while p < last and edge <= (k + offset) * total / len(chosen):
+            p += 1
+            edge += weights[p]
+        chosen[k] = p
 
 
 def normalised(log_weights: Floats) -> tuple[Floats, float]:
     """Log-weights whose weights sum to one, and the log of their former sum."""
-    total = float(np.logaddexp.reduce(log_weights))
-    return log_weights - total, total
+    found = np.empty(len(log_weights))
+    return found, reweigh(np.zeros(len(found)), 0.0, np.ascontiguousarray(log_weights, dtype=float), found)
+
+
+@kernel
+def reweigh(log_weights: Floats, log_evidence: float, gained: Floats, found: Floats) -> float:
+    """Fill in the normalised sums of `log_weights` and `gained`, and return the new log-evidence."""
+    best, total = -math.inf, 0.0
+    for p in range(len(found)):
+        found[p] = log_weights[p] + gained[p]
+        best = max(best, found[p])
+    for p in range(len(found)):
+        found[p] -= best
+        total += math.exp(found[p])
+    for p in range(len(found)):
+        found[p] -= math.log(total)
+    return log_evidence + best + math.log(total)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..kernels.arrays import Floats, Ints
 from ..kernels.jit import inner, kernel
-from ..kernels.lanes import add_scaled, clear, inner_product, rescale
+from ..kernels.lanes import add_scaled, clear, copy, inner_product, rescale
 from ..kernels.products import add_outer, add_product
 from ..kernels.tape import ONCE, Tape, taped
 from .belief import Gaussians
@@ -24,10 +24,12 @@ class TruncationProjector:
 
     @taped
     def project(self, gaussians: Gaussians, constraints: Constraints, _tape: Tape = ONCE) -> Projection:
-        mean, covariance = _tape.copy(gaussians.mean), _tape.copy(gaussians.covariance)
-        precision, value = _tape.zeros((2, *constraints.bounds.shape))
+        mean, covariance = np.empty(gaussians.mean.shape), np.empty(gaussians.covariance.shape)
+        precision, value = np.empty((2, *constraints.bounds.shape))
         _tape.run(
             _truncate,
+            _tape.plain(gaussians.mean),
+            _tape.plain(gaussians.covariance),
             mean,
             covariance,
             _tape.plain(constraints.rows),
@@ -52,6 +54,8 @@ def _upper_tail(z: float) -> tuple[float, float]:
 
 @kernel
 def _truncate(
+    old: Floats,
+    covariance: Floats,
     mean: Floats,
     P: Floats,
     rows: Floats,
@@ -63,7 +67,11 @@ def _truncate(
     scratch: Floats,
 ) -> None:
     n, shared, deviation = mean.shape[1], scratch[0], scratch[1]
+    copy(mean, old)
+    clear(precision)
+    clear(value)
     for p in range(len(mean)):
+        copy(P[p], covariance[p])
         for i in range(n if count[p] else 0):
             deviation[i] = math.sqrt(abs(P[p, i, i]))
         for k in range(count[p]):

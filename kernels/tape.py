@@ -6,6 +6,7 @@ Inside a `Routine`, its calls are kept with the very arrays that they used, and 
 So such a function may branch on shapes and settings, but never on the numbers in an array.
 """
 
+import operator
 from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any, Generic, TypeVar, cast
@@ -14,6 +15,7 @@ import attrs
 import numpy as np
 
 from .arrays import Floats
+from .jit import kernel
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -22,22 +24,10 @@ Array = TypeVar("Array", bound=np.ndarray)
 _MOST_RECORDINGS = 12  # of each routine
 
 
-class Number:
-    """A number that differs from one replay to the next. It has no arithmetic, whose result would not."""
+class _Number(np.ndarray):
+    """A float or a flag that differs between replays. Arithmetic on it fails, as its result would not."""
 
-    __slots__ = ("value",)
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
-
-    def __setitem__(self, _: Any, value: Any) -> None:
-        self.value = value
-
-    def __float__(self) -> float:
-        return float(self.value)
-
-    def __bool__(self) -> bool:
-        return bool(self.value)
+    __array_ufunc__ = None  # type: ignore[assignment]
 
 
 class Tape:
@@ -65,9 +55,15 @@ class Tape:
         return source.copy()
 
     def add(self, a: Floats, b: Floats | float) -> Floats:
+        if isinstance(b, float) and b == 0.0:
+            return a
         total = np.empty(a.shape)
-        self.run(np.add, a, b, total)
+        term = np.asarray(b) if np.shape(b) == a.shape else np.broadcast_to(b, a.shape)
+        self.run(_add, self.plain(a).reshape(-1), self.plain(term).reshape(-1), total.reshape(-1))
         return total
+
+    def halve(self, number: float) -> float:
+        return 0.5 * number
 
     def plain(self, source: np.ndarray) -> Floats:
         """Contiguous floats, which is what kernels are compiled for."""
@@ -95,30 +91,32 @@ class Routine(Generic[T]):
     """`work(tape, key, *inputs)`, recorded once for each key, and then replayed.
 
     Inputs are arrays and numbers, and the key stands for their shapes and all else that `work` branches on.
+    An array that was given last time is taken to be unchanged, and `work` leaves its inputs as they are.
     The result holds the recording's own arrays, and so is good only until the next call.
     """
 
     def __init__(self, work: Callable[..., T]) -> None:
         self._work = work
-        self._recordings: dict[Hashable, tuple[tuple[Any, ...], list[Callable[[], Any]], T]] = {}
+        self._recordings: dict[Hashable, _Recording] = {}
 
     def __call__(self, key: Hashable, *inputs: Any) -> T:
-        if recorded := self._recordings.get(key):
-            kept, calls, result = recorded
-            for own, given in zip(kept, inputs, strict=True):
-                own[...] = given
+        if recording := self._recordings.get(key):
+            before, recording.given = recording.given, inputs
+            for own, given, old in zip(recording.inputs, inputs, before, strict=True):
+                if given is not old:
+                    own[...] = given
             try:
-                for call in calls:
+                for call in recording.calls:
                     call()
-                return result
+                return recording.result
             except _Outgrown:  # There are more contacts than it has room for, say.
                 del self._recordings[key]
         if len(self._recordings) == _MOST_RECORDINGS:
             del self._recordings[next(iter(self._recordings))]
-        kept, recording = _kept(inputs), _Recording()
-        result = self._work(recording, key, *kept)
-        self._recordings[key] = kept, recording.calls, result
-        return result
+        recording = _Recording(inputs)
+        recording.result = self._work(recording, key, *recording.inputs)
+        self._recordings[key] = recording
+        return recording.result
 
 
 class _Outgrown(Exception):
@@ -126,7 +124,9 @@ class _Outgrown(Exception):
 
 
 class _Recording(Tape):
-    def __init__(self) -> None:
+    def __init__(self, inputs: tuple[Any, ...]) -> None:
+        self.given, self.inputs = inputs, _kept(inputs)
+        self.result: Any = None
         self.calls: list[Callable[[], Any]] = []
 
     def run(self, function: Callable[..., Any], *args: Any) -> None:
@@ -154,7 +154,12 @@ class _Recording(Tape):
         return array
 
     def assign(self, target: np.ndarray, source: Any) -> None:
-        self.run(target.__setitem__, ..., source)
+        self.run(operator.setitem, target, ..., source)
+
+    def halve(self, number: float) -> float:
+        half = _kept(0.5 * float(number))
+        self.calls.append(lambda: half.fill(0.5 * float(number)))
+        return half
 
     def copy(self, source: Array) -> Array:
         array = np.empty(source.shape, source.dtype)
@@ -162,8 +167,14 @@ class _Recording(Tape):
         return cast(Array, array)
 
 
+@kernel
+def _add(a: Floats, b: Floats, total: Floats) -> None:
+    for i in range(len(total)):
+        total[i] = a[i] + b[i]
+
+
 def _call(function: Callable[..., T], args: tuple[Any, ...]) -> T:
-    return function(*[arg.value if type(arg) is Number else arg for arg in args])
+    return function(*[arg.item() if type(arg) is _Number else arg for arg in args])
 
 
 def _bound(function: Callable[..., T], args: tuple[Any, ...]) -> Callable[[], T]:
@@ -171,7 +182,7 @@ def _bound(function: Callable[..., T], args: tuple[Any, ...]) -> Callable[[], T]
     compiled = list(getattr(function, "overloads", {}).values())
     if len(compiled) == 1:
         return partial(compiled[0].entry_point, *args)
-    has_numbers = any(type(arg) is Number for arg in args)
+    has_numbers = any(type(arg) is _Number for arg in args)
     return partial(_call, function, args) if has_numbers else partial(function, *args)
 
 
@@ -183,7 +194,11 @@ def _kept(result: Any) -> Any:
         return tuple(map(_kept, result))
     if attrs.has(type(result)):
         return type(result)(*map(_kept, attrs.astuple(result, recurse=False)))
-    return None if result is None else Number(result)
+    return (
+        None
+        if result is None
+        else np.array(result, bool if isinstance(result, bool) else float).view(_Number)
+    )
 
 
 def _refresh(kept: Any, result: Any) -> None:
@@ -191,8 +206,8 @@ def _refresh(kept: Any, result: Any) -> None:
         if kept.shape != result.shape:
             raise _Outgrown
         kept[...] = result
-    elif type(kept) is Number:
-        kept.value = result
+    elif type(kept) is _Number:
+        kept[...] = result
     elif type(kept) is tuple:
         for own, new in zip(kept, result, strict=True):
             _refresh(own, new)

@@ -7,7 +7,6 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from ..dynamics.sites import SITE
 from ..dynamics.solver import OPEN, SLIDING
 from ..kernels.arrays import Floats
 from . import checks
@@ -152,20 +151,17 @@ class Estimate:
         if last is None:
             return
         bodies = self._table.engine.filters(island.trees).layout.mechanism.bodies
-        p, sites = (
-            island.belief.log_weights.argmax(),
-            np.frombuffer(last.sites, SITE).reshape(last.mode.shape),
-        )
-        for k, site in enumerate(sites[p, : last.count[p]]):
-            if site["pair"] < 0 or last.mode[p, k] == OPEN:
+        p = int(island.belief.log_weights.argmax())
+        for site, mode, impulse in zip(*last.of_particle(p), strict=True):
+            if site["pair"] < 0 or mode == OPEN:
                 continue
             a, b = bodies[site["a"]].name, bodies[site["b"]].name
             yield Contact(
                 bodies=alphabetical(a, b),
                 point=last.origins[p, site["b"]] + site["arm_b"],
                 normal=site["normal"] * (1.0 if (a, b) == alphabetical(a, b) else -1.0),
-                mode="sliding" if last.mode[p, k] == SLIDING else "sticking",
-                force=float(last.impulse[p, k, 0]) / last.duration,
+                mode="sliding" if mode == SLIDING else "sticking",
+                force=float(impulse[0]) / last.duration,
                 probability=self.touch(a, b),
             )
 

@@ -173,10 +173,10 @@ class Tracker:
         # Keeping states is slow. A later row reaches back only by a delay, or to the last driven position.
         reach = self._reach - (0.0 if self._engine.path.count else self._window)
         recent: deque[Event] = deque()
-        states = deque([state])
+        states, advance = deque([state]), self._engine.advance
         for event, upcoming in events:
             trace: list[Any] | None = [] if traced else None
-            state = self._engine.advance(state, event, upcoming, trace)
+            state = advance(state, event, upcoming, trace)
             self._history = History((), (state,))
             recent.append(event)
             states.append(state)

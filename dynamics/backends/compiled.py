@@ -47,7 +47,7 @@ class CompiledBackend:
         """Inertia and forces, with the kinematics."""
         placed = _tape.ask(self.kinematics, q)
         n, nv = len(q), self._nv
-        mass, force = _tape.zeros((n, nv, nv)), _tape.zeros((n, nv))
+        mass, force = np.empty((n, nv, nv)), np.empty((n, nv))
         if _tape.at_most(
             0,
             tree.sum_dynamics,

@@ -9,6 +9,7 @@ import math
 
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner, kernel
+from ...kernels.lanes import clear
 from ..rows import column, matrix_of
 from ..vectors import (
     Matrix,
@@ -212,7 +213,9 @@ def sum_dynamics(
     mass: Floats,
     force: Floats,
 ) -> bool:
-    """Fill in `mass` and `force`, which come zeroed as `motion` does. True if v or a force is not finite."""
+    """Fill in `mass` and `force`; `motion` comes zeroed. True if v or a force is not finite."""
+    clear(mass)
+    clear(force)
     total = 0.0
     for n in range(len(v)):
         for b in range(len(links)):

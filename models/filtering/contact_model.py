@@ -8,6 +8,7 @@ from ...dynamics.free_motion import Drive
 from ...dynamics.stepper import SolvedStep, Stepper
 from ...estimation import Belief, Constraints, Observation, Transition
 from ...kernels.arrays import Floats
+from ...kernels.records import record
 from ...kernels.tape import ONCE, Tape
 from .feasibility import Feasibility
 from .impacts import Impacts
@@ -17,7 +18,7 @@ from .noise import Chance, ProcessNoise
 from .saturation import Saturation
 
 
-@attrs.frozen(eq=False)
+@record(eq=False)
 class Control:
     """One step's input."""
 

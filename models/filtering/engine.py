@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 import threading
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -34,8 +35,9 @@ LONGEST_SIMULATED = 10.0
 PAUSE_SIMULATED = 3.0
 
 _KEPT_FILTERS = 512
+_is_mismatched = operator.attrgetter("mismatch")
 
-Trace = list[tuple[Stride, tuple[Outcome, ...]]]
+Trace = list[tuple[Stride, list[Outcome]]]
 
 
 class Engine:
@@ -97,25 +99,18 @@ class Engine:
         log_evidence, row_duration, velocity = state.log_evidence, state.row_duration, state.driven_velocity
         for stride in self._strides(state, event, driven):
             if drive := stride.drive:
-                islands = self._grouping.regroup(
-                    islands, stride.t - drive.duration, drive.duration, drive.q, rng
-                )
-                row_duration, velocity = (
-                    drive.duration + (0.0 if stride.starts_row else row_duration),
-                    drive.v,
-                )
-            outcomes = tuple(
-                [
-                    self.filters(island.trees).advance(island, stride, rng, trace is not None)
-                    for island in islands
-                ]
-            )
-            for old, outcome in zip(islands, outcomes, strict=True):
-                log_evidence += outcome.island.belief.log_evidence - old.belief.log_evidence
-            islands = tuple([outcome.island for outcome in outcomes])
+                h, velocity = drive.duration, drive.v
+                islands = self._grouping.regroup(islands, stride.t - h, h, drive.q, rng)
+                row_duration = h if stride.starts_row else h + row_duration
+            outcomes, islands, before = [], (), islands
+            for island in before:
+                outcome = self.filters(island.trees).advance(island, stride, rng, trace is not None)
+                log_evidence += outcome.island.belief.log_evidence - island.belief.log_evidence
+                outcomes.append(outcome)
+                islands += (outcome.island,)
             if trace is not None:
                 trace.append(
-                    (stride, tuple([attrs.evolve(o, steps=tuple(map(slimmed, o.steps))) for o in outcomes]))
+                    (stride, [attrs.evolve(o, steps=tuple(map(slimmed, o.steps))) for o in outcomes])
                 )
         if waiting:
             waiting, islands = self._launcher.launch(waiting, islands, stride, rng)
@@ -139,7 +134,7 @@ class Engine:
             driven,
             driven if current else state.driven_simulated,
             velocity,
-            _held(state.inputs, event),
+            _held(state.inputs, event) if event.inputs else state.inputs,
             event.is_row or (state.row_closed and not current),
             row_duration,
             pending,
@@ -190,7 +185,7 @@ def _load_places(scene: Scene) -> list[int]:
 
 
 def _held(inputs: Floats, event: Event) -> Floats:
-    if not event.inputs or all(inputs[index] == value for index, value in event.inputs.items()):
+    if all(inputs[index] == value for index, value in event.inputs.items()):
         return inputs
     changed = inputs.copy()
     changed[list(event.inputs)] = list(event.inputs.values())
@@ -209,8 +204,8 @@ def _due(pending: Pending, t: float) -> tuple[Pending, tuple[Verdict, ...]]:
 
 
 def _after_row(health: Health, t: float, islands: tuple[Island, ...]) -> Health:
-    flagged = [island for island in islands if island.mismatch]
-    if not flagged and not health.flagged:
+    if not health.flagged and not any(map(_is_mismatched, islands)):
         return health
+    flagged = [island for island in islands if island.mismatch]
     trees = frozenset(tree for island in flagged for tree in island.trees)
     return health.after_row(t, trees, not any(island.follower.in_charge for island in flagged))

@@ -9,16 +9,18 @@ import attrs
 import numpy as np
 
 from ...kernels.arrays import Floats
+from ...kernels.records import record
 from .. import checks
 from ..scene import Scene
 from ..sensors import TouchSensor
 
 # Squares of larger values come close to overflow in a covariance.
 LARGEST_VALUE = 1e15
+_DATES = np.datetime64, np.timedelta64
 _NOTHING: Mapping[int, Any] = {}
 
 
-@attrs.frozen(eq=False)
+@record(eq=False)
 class Event:
     """What is known of one moment. Mappings are by place in the scene's sensors, inputs or driven joints."""
 
@@ -54,7 +56,9 @@ class RowParser:
 
     def events(self, t: float, values: Mapping[str, Any]) -> list[Event]:
         """The moments that a row's delayed readings show, and last the row itself. Raises ValueError."""
-        t, values = _time(t), self._by_full_name(values)
+        t = _time(t)
+        if type(values) is not dict or self._renamed or not values.keys() <= self._known:
+            values = self._by_full_name(values)
         if not values:
             return [Event(t, _NOTHING, _NOTHING, _NOTHING, True)]
         events, readings = [], {}
@@ -75,10 +79,11 @@ class RowParser:
                 if np.isnan(position).any():
                     raise ValueError(f"At t = {t}, some of {', '.join(names)} are missing. Give all or none.")
                 driven[index] = position
-        given = (
-            (self._inputs[name], _number(t, name, values[name])) for name in values.keys() & self._inputs
-        )
-        return [*events, Event(t, readings, {i: x for i, x in given if x == x}, driven, True)]
+        inputs = {}
+        for name in () if self._inputs.keys().isdisjoint(values) else values.keys() & self._inputs:
+            if not math.isnan(number := _number(t, name, values[name])):
+                inputs[self._inputs[name]] = number
+        return [*events, Event(t, readings, inputs, driven, True)]
 
     def _by_full_name(self, values: Any) -> Mapping[str, Any]:
         if not isinstance(values, Mapping):
@@ -126,7 +131,7 @@ def _renamed(scene: Scene, used: frozenset[str]) -> dict[str, str]:
 def _time(t: Any) -> float:
     try:
         # numpy would turn a date or a duration into a count of some unit.
-        seconds = math.nan if isinstance(t, np.datetime64 | np.timedelta64) else float(t)
+        seconds = math.nan if isinstance(t, _DATES) else float(t)
     except (TypeError, ValueError, OverflowError):
         seconds = math.nan
     if not abs(seconds) < LARGEST_VALUE:
@@ -146,7 +151,9 @@ def _number(t: float, name: str, value: Any) -> float:
 
 def _group(t: float, values: Mapping[str, Any], names: tuple[str, ...]) -> Floats | None:
     """The values of these columns with a unit quaternion, or None if there are none."""
-    numbers = [_number(t, name, values.get(name)) for name in names]
+    numbers: list[Any] = list(map(values.get, names))
+    if set(map(type, numbers)) != {float} or not sum(map(abs, numbers)) <= LARGEST_VALUE:
+        numbers = [_number(t, name, value) for name, value in zip(names, numbers, strict=True)]
     if names[-1].endswith(".qz"):
         length = math.hypot(*numbers[-4:])
         if length == 0 and not any(numbers):
@@ -156,4 +163,4 @@ def _group(t: float, values: Mapping[str, Any], names: tuple[str, ...]) -> Float
                 f"At t = {t}, {', '.join(names[-4:])} have the length {length:.3g}. Give a unit quaternion."
             )
         numbers[-4:] = [x / length if length else math.nan for x in numbers[-4:]]
-    return np.array(numbers) if any(x == x for x in numbers) else None
+    return None if all(map(math.isnan, numbers)) else np.array(numbers)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...estimation import Belief, CompiledKalman, Gaussians, Observation
 from ...kernels.arrays import Floats
+from ...kernels.records import record
 from ...kernels.tape import ONCE, Routine, Tape
 from . import hypotheses
 from .layout import Layout
@@ -31,7 +32,7 @@ _PROOF = 12.0
 _PROBATION = 0.4
 
 
-@attrs.frozen(eq=False)
+@record(eq=False)
 class Follower:
     """A Gaussian for each hypothesis, or one for all, and how the contest with the filter stands."""
 
@@ -152,6 +153,7 @@ class Following:
             prior.covariance, own.matrix, own.residual, log_trust,
         )  # fmt: skip
         found = CompiledKalman().correct(prior, own, tape)
+        unrest = tape.copy(unrest)
         tape.run(
             hypotheses.weigh, weights, found.log_likelihood, log_trust, found.posterior.mean[hypotheses.JUMP],
             self._terms, log_weights, unrest, log_likelihood,

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import attrs
 
 from ...kernels.arrays import Floats
+from ...kernels.records import record
 from .events import Event
 from .measurement import Verdict
 
@@ -20,7 +21,7 @@ _SURPRISE_CAP = 10.0
 Kept = tuple[tuple[float, Floats], ...]
 
 
-@attrs.frozen(eq=False)
+@record(eq=False)
 class Tally:
     """Of one sensor's readings."""
 
@@ -58,7 +59,7 @@ class Episode:
     wedged: bool  # whether no pose was free of overlap, as opposed to the readings contradicting the model
 
 
-@attrs.frozen(eq=False)
+@record(eq=False)
 class Health:
     tallies: tuple[Tally, ...]  # by sensor
     episodes: tuple[Episode, ...] = ()  # the first ones; the last stands for all later ones too

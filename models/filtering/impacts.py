@@ -34,7 +34,7 @@ class Impacts:
         """Note the contacts in `modes` (N, slots, 3), and return the (N, n, n) noise after the step."""
         layout, (N, n) = self._layout, step.deviation.shape
         first, last = step.pose, step.velocity
-        noise, trees = tape.zeros((N, n, n)), len(layout.trees)
+        noise, trees = np.zeros((N, n, n)), len(layout.trees)
         places = self._body_trees, layout.tree_of
         tape.run(
             _tally,
@@ -120,6 +120,7 @@ def _add_noise(
 ) -> None:
     nv = len(sizes)
     for p in range(len(count)):
+        clear(noise[p][nv : 2 * nv])
         for k in range(count[p]):
             if impulse[p, k, 0] <= 0.0 or approach[p, k] <= 0.0 or sites[p, k].pair < LIMIT:
                 continue

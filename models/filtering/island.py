@@ -7,15 +7,17 @@ import numpy as np
 
 from ...dynamics import make_backend
 from ...dynamics.free_motion import Drive
-from ...dynamics.stepper import SolvedStep, Stepper
+from ...dynamics.stepper import Stepper
 from ...estimation import RBPF, Belief, Step, Transition
-from ...kernels.arrays import Floats, Ints
+from ...kernels.arrays import Floats
+from ...kernels.records import record
 from ..options import METHODS, Options
 from ..scene import Scene
 from .contact_model import ContactModel, ContactTransition, Control
 from .feasibility import Feasibility
 from .follower import Follower, Following, follower_of, judged
 from .impacts import Impacts
+from .last_step import LastStep
 from .layout import Layout
 from .measurement import Measurement, Plan, Readings, Verdict
 from .noise import ProcessNoise
@@ -29,19 +31,7 @@ _TOLERANCE = 1e-4  # m/s
 _SWEEPS = 30
 
 
-@attrs.frozen(eq=False)
-class LastStep:
-    """The contacts of the step that led to a belief, by particle."""
-
-    sites: bytes  # (N, K) of SITE, whose bytes are copied several times faster than records
-    count: Ints  # (N,)
-    mode: Ints  # (N, K)
-    impulse: Floats  # (N, K, 3)
-    origins: Floats  # (N, nb, 3), of the bodies when it began
-    duration: float
-
-
-@attrs.frozen(eq=False)
+@record(eq=False)
 class Island:
     """What is known of an island at one moment."""
 
@@ -56,7 +46,7 @@ class Island:
         return self.follower.in_charge or not self.feasible
 
 
-@attrs.frozen(eq=False)
+@record(eq=False)
 class Stride:
     """One time step of the whole scene. Without a `drive` no time passes."""
 
@@ -68,7 +58,7 @@ class Stride:
     particles: tuple[int, int]  # of each island: the usual number, and that while it is in doubt
 
 
-@attrs.frozen(eq=False)
+@record(eq=False)
 class Outcome:
     """An island after a stride."""
 
@@ -151,42 +141,60 @@ class IslandFilter:
 
         Only if it is `traced` are the outcome's steps sure to last.
         """
-        readings = stride.readings and self.measurement.own(stride.readings)
-        plan = self.measurement.plan(readings) if readings else None
-        control = stride.drive and Control(self._own(stride.drive), stride.starts_row)
-        rbpf = self.rbpf(stride.driven)
-        unseen = stride.t - island.follower.t
-        first = self._splitting.prepare(island.belief, stride.particles, unseen, rng) if control else ()
-        belief = first[-1].belief if first else island.belief
-        if self._replay and control and not traced and belief.covariance.size <= MOST_ENTRIES:
-            step = self._replay.step(rbpf, belief, control, readings, plan, stride.driven, rng)
+        readings, plan = stride.readings and self.measurement.own(stride.readings), None
+        if readings:
+            plan = self.measurement.plan(readings)
+        belief, drive, last = island.belief, stride.drive, island.last
+        steps: tuple[Step, ...] = ()
+        if drive:
+            drive = drive if self._is_whole else self._own(drive)
+            steps = self._splitting.prepare(belief, stride.particles, stride.t - island.follower.t, rng)
+            belief = steps[-1].belief if steps else belief
+        if drive and self._replay and not traced and belief.covariance.size <= MOST_ENTRIES:
+            belief, step, suspect = self._replay.step(
+                belief, drive, stride.starts_row, readings, plan, stride.driven, rng
+            )
+            belief, feasible = (
+                self.rbpf(stride.driven).project(belief, step.transition) if suspect else (belief, True)
+            )
         else:
-            step = rbpf.step(belief, control, readings or None, rng)
-        steps: tuple[Step, ...] = (step,)
-        verdicts, lost = (_verdicts(step, plan) if plan else ()), False
-        if plan and is_called_for(verdicts, len(step.belief)):
-            steps = self._with_accidents(rbpf, step, readings, rng)
-            step = steps[-1]
-            verdicts = _verdicts(step, plan)
-        belief, follower, feasible = step.belief, island.follower, step.feasible
-        if plan and verdicts:
-            follower, log_likelihood = self.following.read(
-                follower, stride.t, readings, plan, stride.driven, belief
-            )
-            gain = log_likelihood - (belief.log_evidence - island.belief.log_evidence)
-            refused = all(v.rejected for v in verdicts) or any(
-                v.rejected and v.sensor in self._sole for v in verdicts
-            )
-            follower, lost = judged(follower, gain, len(readings) + len(verdicts) - 1, refused)
-            if lost:
-                belief, feasible = rbpf.project(self.following.blend(belief, follower))
-            if lost or follower.in_charge:
-                verdicts = [attrs.evolve(v, rejected=v.rejected and follower.ignored) for v in verdicts]
-        last = island.last
-        if isinstance(steps[0].transition, ContactTransition):
-            last = _last_step(steps[0].transition.step)
-        after = Island(island.trees, belief, follower, feasible, last)
-        return Outcome(after, island.belief, first + steps, verdicts, lost)
+            control = drive and Control(drive, stride.starts_row)
+            step = self.rbpf(stride.driven).step(belief, control, readings or None, rng)
+            belief, feasible = step.belief, step.feasible
+        if isinstance(step.transition, ContactTransition):
+            last = LastStep.of(step.transition.step)
+        after = Island(island.trees, belief, island.follower, feasible, last)
+        if plan and plan.sensors:
+            return self._reviewed(Outcome(after, island.belief, (*steps, step)), stride, readings, plan, rng)
+        return Outcome(after, island.belief, (*steps, step))
+
+    def _reviewed(
+        self, outcome: Outcome, stride: Stride, readings: Readings, plan: Plan, rng: np.random.Generator
+    ) -> Outcome:
+        """Take a surprising reading again with accidents, and restart if the follower has long done better."""
+        island, before, steps = outcome.island, outcome.before, outcome.steps
+        belief, feasible = island.belief, island.feasible
+        verdicts = _verdicts(belief, steps[-1], plan)
+        if is_called_for(verdicts, len(belief)):
+            predicted = attrs.evolve(steps[-1].predicted, log_evidence=before.log_evidence)
+            plain = attrs.evolve(steps[-1], belief=predicted, observation=None, correction=None)
+            step = self._with_accidents(predicted, stride.driven, readings, rng)
+            steps, belief, feasible = (*steps[:-1], plain, step), step.belief, step.feasible
+            verdicts = _verdicts(belief, step, plan)
+        follower, log_likelihood = self.following.read(
+            island.follower, stride.t, readings, plan, stride.driven, belief
+        )
+        gain = log_likelihood - (belief.log_evidence - before.log_evidence)
+        rejected = [verdict.sensor for verdict in verdicts if verdict.rejected]
+        refused = len(rejected) == len(verdicts) or not self._sole.isdisjoint(rejected)
+        follower, lost = judged(follower, gain, len(readings) + len(verdicts) - 1, refused)
+        if lost:
+            belief, feasible = self.rbpf(stride.driven).project(self.following.blend(belief, follower))
+        if lost or follower.in_charge:
+            verdicts = [attrs.evolve(v, rejected=v.rejected and follower.ignored) for v in verdicts]
+        return Outcome(
+            Island(island.trees, belief, follower, feasible, island.last), before, steps, verdicts, lost
+        )
 
     def shown(self, island: Island, t: float) -> Belief:
         """The particles that estimates come from."""
@@ -195,41 +203,25 @@ class IslandFilter:
         return self.following.blend(island.belief, self.following.coasted(island.follower, t))
 
     def _with_accidents(
-        self, rbpf: RBPF, step: Step, readings: Readings, rng: np.random.Generator
-    ) -> tuple[Step, Step]:
-        """The prediction of `step`, and then its correction again, with some particles widened."""
-        doubtful, parents, added = self._recovery.with_accidents(step.predicted, rng)
+        self, predicted: Belief, driven: Floats, readings: Readings, rng: np.random.Generator
+    ) -> Step:
+        """The correction again, with some particles widened."""
+        doubtful, parents, added = self._recovery.with_accidents(predicted, rng)
         self._noise.loosen(doubtful.modes, added.sum(axis=1) > 0, rng)
         identity = np.broadcast_to(np.eye(added.shape[1]), doubtful.covariance.shape)
         widening = Transition(doubtful.modes, doubtful.points, identity, added)
-        return (
-            attrs.evolve(step, belief=step.predicted, observation=None, correction=None),
-            attrs.evolve(rbpf.step(doubtful, None, readings, rng), ancestors=parents, transition=widening),
-        )
+        step = self.rbpf(driven).step(doubtful, None, readings, rng)
+        return attrs.evolve(step, ancestors=parents, transition=widening)
 
     def _own(self, drive: Drive) -> Drive:
-        if self._is_whole:
-            return drive
         loads = drive.wrenches.take(self.layout.source_bodies, 0), drive.torques.take(self.layout.source_v)
         return Drive(drive.duration, drive.q, drive.v, drive.acceleration, *loads)
 
 
-def _verdicts(step: Step, plan: Plan) -> Sequence[Verdict]:
-    if step.correction is None:
-        return ()
-    weights = step.belief.weights
-    rejected = [share > 0.5 for share in weights.dot(step.correction.rejected).tolist()]
-    return list(
-        map(Verdict, plan.sensors, rejected, weights.dot(step.correction.surprise).tolist(), plan.sizes)
-    )
-
-
-def _last_step(step: SolvedStep) -> LastStep:
-    sites, solution = step.velocity.rows.sites, step.velocity.solution
-    arrays = (
-        sites.count.copy(),
-        solution.mode.copy(),
-        solution.impulse.copy(),
-        step.free.kinematics.position.copy(),
-    )
-    return LastStep(sites.records.tobytes(), *arrays, float(step.duration))
+def _verdicts(belief: Belief, step: Step, plan: Plan) -> Sequence[Verdict]:
+    assert step.correction is not None
+    weights, found = belief.weights, step.correction
+    rejected = [False] * len(plan.sensors)
+    if np.count_nonzero(found.rejected):
+        rejected = (weights.dot(found.rejected) > 0.5).tolist()
+    return list(map(Verdict, plan.sensors, rejected, weights.dot(found.surprise).tolist(), plan.sizes))

@@ -11,6 +11,7 @@ from ...dynamics.backend import Backend
 from ...dynamics.free_motion import with_driven
 from ...estimation import Observation
 from ...kernels.arrays import Floats, Ints
+from ...kernels.records import record
 from ...kernels.tape import ONCE, Tape
 from ..scene import Scene
 from ..sensors import JointSensor, PoseSensor, Sensor, TouchSensor
@@ -37,7 +38,7 @@ class Plan:
     sizes: tuple[int, ...]
 
 
-@attrs.frozen(eq=False)
+@record(eq=False)
 class Verdict:
     """What the filter made of one block of a reading."""
 

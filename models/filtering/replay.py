@@ -17,7 +17,7 @@ MOST_ENTRIES = 50_000
 
 
 class Replay:
-    """Steps of one filter. All of a step but its belief is good only until the next one."""
+    """Steps of one filter."""
 
     def __init__(self, rbpf: RBPF, model: ContactModel) -> None:
         self._rbpf, self._model = rbpf, model
@@ -26,42 +26,36 @@ class Replay:
 
     def step(
         self,
-        rbpf: RBPF,
         belief: Belief,
-        control: Control,
+        drive: Drive,
+        starts_row: bool,
         readings: Readings,
         plan: Plan | None,
         driven: Floats,
         rng: np.random.Generator,
-    ) -> Step:
-        """`rbpf` is the filter for a step that ends with the driven joints at `driven`."""
-        ancestors = (
-            None if belief.log_weights is self._even else rbpf.resampler.ancestors(belief.weights, rng)
-        )
-        belief = belief if ancestors is None else belief.take(ancestors)
-        self._even, drive = belief.log_weights, control.drive
+    ) -> tuple[Belief, Step, bool]:
+        """The belief before its projection, the step as the tape holds it, and whether it may need projecting.
+
+        The step is good only until the next one.
+        """
+        if belief.log_weights is not self._even:
+            ancestors = self._rbpf.resampler.ancestors(belief.weights, rng)
+            belief = belief if ancestors is None else belief.take(ancestors)
+        self._even = log_weights = belief.log_weights
         step, suspects = self._routine(
-            (len(belief.points), plan, *readings),
-            belief.points, belief.covariance, belief.modes, belief.log_weights, belief.log_evidence,
-            *self._model.noise.chance(belief, rng), control.starts_row, driven,
+            (len(log_weights), plan, *readings),
+            belief.points, belief.covariance, belief.modes, log_weights, belief.log_evidence,
+            *self._model.noise.chance(belief, rng), starts_row, driven,
             drive.duration, drive.q, drive.v, drive.acceleration, drive.wrenches, drive.torques,
             *readings.values(),
         )  # fmt: skip
-        found, predicted = step.belief, step.predicted
-        weights = belief.log_weights, belief.log_evidence
+        found, evidence = step.belief, belief.log_evidence
         if readings:
-            predicted = Belief(predicted.points, predicted.covariance, predicted.modes, *weights)
-            weights = found.log_weights.copy(), float(found.log_evidence)
-        belief, feasible = (
-            Belief(found.points.copy(), found.covariance.copy(), found.modes.copy(), *weights),
-            True,
+            log_weights, evidence = found.log_weights.copy(), float(found.log_evidence)
+        belief = Belief(
+            found.points.copy(), found.covariance.copy(), found.modes.copy(), log_weights, evidence
         )
-        if np.count_nonzero(suspects):
-            belief, feasible = rbpf.project(belief, step.transition)
-        return Step(
-            belief, ancestors, step.transition, step.constrained, predicted if readings else belief,
-            step.observation, step.correction, feasible,
-        )  # fmt: skip
+        return belief, step, any(suspects.tolist())
 
     def _work(self, tape: Tape, key: tuple[Any, ...], *inputs: Any) -> tuple[Step, Ints]:
         """A step up to its projection, and which particles may need that."""

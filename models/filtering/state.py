@@ -7,6 +7,7 @@ import attrs
 
 from ...estimation import Belief
 from ...kernels.arrays import Floats
+from ...kernels.records import record
 from .health import Health
 from .island import Island
 from .measurement import Readings, Verdict
@@ -22,7 +23,7 @@ class Waiting:
     since: float  # when the first of them came; infinite before
 
 
-@attrs.frozen(eq=False)
+@record(eq=False)
 class State:
     particles: tuple[int, int]  # as in a `Stride`
     t: float  # -inf before the first event

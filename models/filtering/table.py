@@ -5,14 +5,14 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import attrs
 import numpy as np
 
 from ...estimation import Belief
 from ...estimation.manifold import minus_one, plus_one
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import kernel
-from ...kernels.lanes import add_scaled
+from ...kernels.lanes import add_scaled, clear
+from ...kernels.records import record
 from .. import columns
 from ..options import Options
 from ..scene import Scene
@@ -23,7 +23,7 @@ from .layout import IMPULSE, Layout
 from .state import State
 
 
-@attrs.frozen(eq=False)
+@record(eq=False)
 class Part:
     """What an estimate says of one island or waiting tree."""
 
@@ -70,9 +70,13 @@ class Table:
 
     def parts(self, state: State) -> list[Part]:
         """Of all islands in their order, and then of the waiting trees."""
-        filters = self.engine.filters
-        found = [Part(filters(i.trees).layout, filters(i.trees).shown(i, state.t)) for i in state.islands]
-        return found + [Part(filters((entry.tree,)).layout, entry.belief) for entry in state.waiting]
+        filters, found = self.engine.filters, []
+        for island in state.islands:
+            own = filters(island.trees)
+            found.append(Part(own.layout, own.shown(island, state.t)))
+        for entry in state.waiting:
+            found.append(Part(filters((entry.tree,)).layout, entry.belief))
+        return found
 
     def values(self, state: State, parts: Sequence[Part]) -> Floats:
         """The row of this state."""
@@ -81,7 +85,7 @@ class Table:
         for part in parts:
             belief, layout = part.belief, part.layout
             particles = belief.points, belief.covariance, belief.log_weights, belief.modes
-            scratch = np.zeros((4, belief.points.shape[1]))
+            scratch = np.empty((4, belief.points.shape[1]))
             _fill(
                 *particles,
                 layout.manifold.starts,
@@ -97,7 +101,9 @@ class Table:
         for verdict in state.verdicts:
             if verdict.rejected:
                 values[self._outliers[verdict.sensor]] = 1.0
-        values[-1] = any([island.mismatch for island in state.islands])
+        for island in state.islands:
+            if island.mismatch:
+                values[-1] = 1.0
         return values
 
     def body_state(self, state: State, parts: Sequence[Part], name: str) -> Floats:
@@ -162,6 +168,7 @@ def _fill(
 ) -> None:
     """Write one part into a row, at the places that `means`, `stds` and `pairs` name."""
     step, shift, squares, mean = scratch[0], scratch[1], scratch[2], scratch[3]
+    clear(scratch)
     heaviest = 0
     for p in range(len(points)):
         heaviest = p if log_weights[p] > log_weights[heaviest] else heaviest

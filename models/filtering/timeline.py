@@ -6,9 +6,8 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
 
-import attrs
-
 from ...kernels.arrays import Floats
+from ...kernels.records import record
 from .driven import Upcoming
 from .engine import Engine
 from .events import Event
@@ -21,7 +20,7 @@ _LONGEST_BEND = 1.0
 _time = attrgetter("t")
 
 
-@attrs.frozen(eq=False)
+@record(eq=False)
 class History:
     """The recent events, the state after each, and first of all the oldest state that can be rewound to."""
 
@@ -111,7 +110,7 @@ def in_order(rows: Iterable[Sequence[Event]], delay: float, joints: int) -> Iter
             if given[joint] and given[joint][-1][0] == row.t:
                 given[joint].pop()
             given[joint].append((row.t, q))
-        while queue[0].t < latest - delay and paths_are_final():
-            yield take()
+        while queue[0].t < latest - delay and (not joints or paths_are_final()):
+            yield take() if joints else (queue.popleft(), {})
     while queue:
         yield take()
