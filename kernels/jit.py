@@ -30,7 +30,7 @@ def inner(function: F) -> F:
 
 def kernel(function: F) -> F:
     """Compile an entry point, and cache it on disk."""
-    compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(cache=True, **_OPTIONS)(function)
     # numba only watches the entry point's own file, and would keep stale code from the files it calls into.
     index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
     if index is not None:

@@ -14,7 +14,7 @@ from .feasibility import Feasibility
 from .impacts import Impacts
 from .layout import Layout
 from .measurement import Measurement, Readings
-from .noise import Chance, ProcessNoise
+from .noise import Dice, ProcessNoise
 from .saturation import Saturation
 
 
@@ -31,6 +31,7 @@ class ContactTransition(Transition):
     """A transition, and the solved step that it is the linear model of."""
 
     step: SolvedStep = attrs.field(kw_only=True)
+    striking: Floats = attrs.field(kw_only=True)  # one number: the share of particles that near an impact
 
 
 @attrs.frozen(eq=False)
@@ -48,14 +49,14 @@ class ContactModel:
     driven: Floats
 
     def transition(self, belief: Belief, control: Control, rng: np.random.Generator) -> ContactTransition:
-        return self.drawn(belief, control, self.noise.chance(belief, rng), ONCE)
+        return self.drawn(belief, control, self.noise.roll(belief, rng), ONCE)
 
-    def drawn(self, belief: Belief, control: Control, chance: Chance, tape: Tape) -> ContactTransition:
+    def drawn(self, belief: Belief, control: Control, dice: Dice, tape: Tape) -> ContactTransition:
         """Draw a state from each particle and solve its step. Its active set is the contact state."""
         points, nq, nv, drive = belief.points, self.layout.nq, self.layout.nv, control.drive
         modes = tape.copy(belief.modes)
         slots = modes.reshape(len(modes), -1, 3)
-        draw = self.noise.draw(belief, slots, drive.duration, chance, tape)
+        draw = self.noise.draw(belief, slots, drive.duration, dice, tape)
         q, v, c = (
             tape.copy(points[:, :nq]),
             tape.copy(points[:, nq : nq + nv]),
@@ -66,16 +67,18 @@ class ContactModel:
         )
         linear = linearise(self.stepper, step, tape)
         self.saturation.apply(linear, step, belief, draw.retention, tape)
+        noise, striking = self.impacts.record(step, slots, control.starts_row, tape)
         return ContactTransition(
             modes=modes,
             points=self.layout.manifold.plus(points, linear.coast, tape),
-            noise=self.impacts.record(step, slots, control.starts_row, tape),
+            noise=noise,
             matrix=linear.matrix,
             offset=linear.offset,
             disturbance=draw.disturbance,
             drift=draw.drift,
             constraints=Constraints(linear.rows, linear.bounds, linear.count),
             step=step,
+            striking=striking,
         )
 
     def observation(self, points: Floats, modes: Floats, reading: Readings) -> Observation:

@@ -36,8 +36,6 @@ class DrivenPath:
 
     def at(self, t: float, before: float, previous: Floats, upcoming: Upcoming) -> Floats:
         """Positions at `t`, on the way from `previous` at `before`. A joint with nowhere to go stays."""
-        if not upcoming:
-            return previous
         found = previous.copy()
         for joint, (when, target) in upcoming.items():
             places = self._places[joint]
@@ -67,7 +65,7 @@ class DrivenPath:
         return np.where(np.isnan(positions), self._default if fallback is None else fallback, positions)
 
     def velocity(self, start: Floats, end: Floats, duration: float) -> Floats:
-        return self._difference(end, start) / duration if self.count else self.still
+        return self._difference(end, start) / duration
 
     def moved(self, start: Floats, step: Floats) -> Floats:
         return self._manifold.plus(start[None], step[None])[0] if self.count else start

@@ -4,8 +4,7 @@ import functools
 import math
 import operator
 import threading
-from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import cast
 
 import attrs
 import numpy as np
@@ -17,6 +16,7 @@ from ...kernels.arrays import Floats
 from .. import columns
 from ..options import Options
 from ..scene import Scene
+from .chance import Chance
 from .driven import DrivenPath, Upcoming
 from .events import Event
 from .grouping import Grouping
@@ -52,17 +52,17 @@ class Engine:
         self.lock = threading.RLock()
         self._grouping = Grouping(mechanism, self.filters)
         self._launcher = Launcher(scene, self.filters)
-        self._rng = np.random.default_rng(options.seed)
-        self._generator: Mapping[str, Any] | None = None  # the state that it is known to be in
+        self._chance = Chance(int(options.seed))
+        self._rng = cast(np.random.Generator, self._chance)
         self._load_places = _load_places(scene)
         self._loads_of: tuple[Floats | None, Floats, Floats] = (None, np.empty(0), np.empty(0))
         self.start = State(
-            particles=options.particle_count(mechanism, smooth=False),
+            particles=options.headcount(mechanism, smooth=False),
             t=-math.inf,
             simulated=-math.inf,
             islands=(),
             waiting=self._launcher.all_waiting(self.path.filled(self.path.unknown)),
-            generator=self._rng.bit_generator.state,
+            chance=self._chance.tell(),
             driven=self.path.unknown,
             driven_simulated=self.path.unknown,
             driven_velocity=self.path.still,
@@ -88,10 +88,8 @@ class Engine:
 
     def _advance(self, state: State, event: Event, upcoming: Upcoming, trace: Trace | None) -> State:
         rng, islands, waiting, health = self._rng, state.islands, state.waiting, state.health
-        if state.generator is not self._generator:
-            rng.bit_generator.state = state.generator  # type: ignore[assignment]
-        self._generator = None
-        driven = self.path.at(event.t, state.t, state.driven, upcoming)
+        self._chance.seek(state.chance)
+        driven = self.path.at(event.t, state.t, state.driven, upcoming) if upcoming else state.driven
         if event.t - state.simulated > LONGEST_SIMULATED:
             islands = tuple(
                 attrs.evolve(island, follower=island.follower.after_pause()) for island in islands
@@ -100,7 +98,8 @@ class Engine:
         for stride in self._strides(state, event, driven):
             if drive := stride.drive:
                 h, velocity = drive.duration, drive.v
-                islands = self._grouping.regroup(islands, stride.t - h, h, drive.q, rng)
+                if self._grouping.can_meet:
+                    islands = self._grouping.regroup(islands, stride.t - h, h, drive.q, rng)
                 row_duration = h if stride.starts_row else h + row_duration
             outcomes, islands, before = [], (), islands
             for island in before:
@@ -114,23 +113,25 @@ class Engine:
                 )
         if waiting:
             waiting, islands = self._launcher.launch(waiting, islands, stride, rng)
-        pending, shown = state.pending, state.verdicts[:0]
+        pending = state.pending
+        shown: tuple[Verdict, ...] = ()
         if event.readings:
             verdicts = [verdict for outcome in outcomes for verdict in outcome.verdicts]
             health = health.after_readings(event, verdicts, sum(outcome.restarted for outcome in outcomes))
             pending += tuple([(event.t + self.scene.sensors[v.sensor].delay, v) for v in verdicts])
         if event.is_row:
-            pending, shown = _due(pending, event.t)
-            health = _after_row(health, event.t, islands)
+            if pending:
+                pending, shown = _due(pending, event.t)
+            if health.flagged or any(map(_is_mismatched, islands)):
+                health = _after_row(health, event.t, islands)
         current = stride.drive is not None or not state.islands
-        self._generator = generator = rng.bit_generator.state
         return State(
             state.particles,
             event.t,
             event.t if current else state.simulated,
             islands,
             waiting,
-            generator,
+            self._chance.tell(),
             driven,
             driven if current else state.driven_simulated,
             velocity,
@@ -143,26 +144,27 @@ class Engine:
             health,
         )
 
-    def _strides(self, state: State, event: Event, driven: Floats) -> Iterator[Stride]:
+    def _strides(self, state: State, event: Event, driven: Floats) -> list[Stride]:
         """Equal steps up to the event, the last with its readings."""
         path, span = self.path, event.t - state.simulated
-        end = path.filled(driven)
+        end = path.filled(driven) if path.count else driven
         if not state.islands or span < SHORTEST_STEP:
-            yield Stride(event.t, None, end, False, event.readings, state.particles)
-            return
+            return [Stride(event.t, None, end, False, event.readings, state.particles)]
         span = span if span <= LONGEST_SIMULATED else PAUSE_SIMULATED
         count = math.ceil(span / LONGEST_STEP)
-        h, start = span / count, path.filled(state.driven_simulated, end)
-        velocity = path.velocity(start, end, span)
-        acceleration = (velocity - state.driven_velocity) / h if path.count else velocity
-        loads = self._loads(state.inputs)
+        h, start, velocity, acceleration = span / count, end, path.still, path.still
+        if path.count:
+            start = path.filled(state.driven_simulated, end)
+            velocity = path.velocity(start, end, span)
+            acceleration = (velocity - state.driven_velocity) / h
+        strides, starts_row, (wrenches, torques) = [], state.row_closed, self._loads(state.inputs)
         for left in range(count - 1, -1, -1):
-            drive = Drive(h, start, velocity, acceleration, *loads)
+            drive = Drive(h, start, velocity, acceleration, wrenches, torques)
             start, acceleration = (path.moved(start, h * velocity) if left else end), path.still
-            starts_row = state.row_closed and left == count - 1
-            yield Stride(
-                event.t - left * h, drive, start, starts_row, {} if left else event.readings, state.particles
-            )
+            readings = {} if left else event.readings
+            strides.append(Stride(event.t - left * h, drive, start, starts_row, readings, state.particles))
+            starts_row = False
+        return strides
 
     def _loads(self, inputs: Floats) -> tuple[Floats, Floats]:
         """The wrench on each body and the torque on each joint."""
@@ -197,15 +199,11 @@ Pending = tuple[tuple[float, Verdict], ...]
 
 def _due(pending: Pending, t: float) -> tuple[Pending, tuple[Verdict, ...]]:
     """A delayed reading is judged early, and reported in the row that carried it."""
-    if not pending:
-        return (), ()
     now = t + 1e-9 + 4 * math.ulp(t)
     return tuple([p for p in pending if p[0] > now]), tuple([v for stamp, v in pending if stamp <= now])
 
 
 def _after_row(health: Health, t: float, islands: tuple[Island, ...]) -> Health:
-    if not health.flagged and not any(map(_is_mismatched, islands)):
-        return health
     flagged = [island for island in islands if island.mismatch]
     trees = frozenset(tree for island in flagged for tree in island.trees)
     return health.after_row(t, trees, not any(island.follower.in_charge for island in flagged))

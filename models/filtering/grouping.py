@@ -17,6 +17,7 @@ from ...estimation import Belief
 from ...estimation.resampling import systematic
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import kernel
+from .headcount import Pace
 from .island import Island, IslandFilter
 from .layout import Layout
 
@@ -41,13 +42,12 @@ class Grouping:
         between = (trees[owners].min(axis=1) >= 0) & (trees[owners[:, 0]] != trees[owners[:, 1]])
         self._bodies = np.unique(owners[between], axis=0).T
         self._trees, self._tree_of, self._count = trees[self._bodies], trees, mechanism.tree_count
+        self.can_meet = bool(self._bodies.size)
 
     def regroup(
         self, islands: tuple[Island, ...], t: float, h: float, driven: Floats, rng: np.random.Generator
     ) -> tuple[Island, ...]:
         """The islands for a step of `h` seconds from `t`: the same tuple, unless trees met or parted."""
-        if not self._bodies.size:
-            return islands
         balls, group = np.full((len(self._radii), 4), np.nan), np.full(self._count, -1)
         for index, island in enumerate(islands):
             self._measure(island, h, driven, balls)
@@ -103,7 +103,7 @@ class Grouping:
         layout, layouts = self._filters(trees).layout, [part.layout for part, _ in sources]
         leader = max(followers, key=lambda follower: (follower.losses, follower.lead))
         follower = attrs.evolve(leader, belief=gathered(layout, layouts, [f.belief for f in followers]))
-        return Island(trees, gathered(layout, layouts, beliefs), follower)
+        return Island(trees, gathered(layout, layouts, beliefs), follower, Pace(t))
 
 
 def gathered(layout: Layout, layouts: Sequence[Layout], beliefs: Sequence[Belief]) -> Belief:

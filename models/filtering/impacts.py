@@ -30,17 +30,20 @@ class Impacts:
         self._layout, self._errors = layout, np.array(IMPULSE_ERROR)
         self._scatter = np.where(layout.turning, SCATTER[1], SCATTER[0]) / layout.sizes
 
-    def record(self, step: SolvedStep, modes: Floats, starts_row: bool, tape: Tape) -> Floats:
-        """Note the contacts in `modes` (N, slots, 3), and return the (N, n, n) noise after the step."""
+    def record(self, step: SolvedStep, modes: Floats, starts_row: bool, tape: Tape) -> tuple[Floats, Floats]:
+        """Note the contacts in `modes` (N, slots, 3).
+
+        Returns the (N, n, n) noise after the step, and the share of particles with a near gap that closes fast.
+        """
         layout, (N, n) = self._layout, step.deviation.shape
         first, last = step.pose, step.velocity
-        noise, trees = np.zeros((N, n, n)), len(layout.trees)
+        noise, striking, trees = np.zeros((N, n, n)), np.empty(1), len(layout.trees)
         places = self._body_trees, layout.tree_of
         tape.run(
             _tally,
-            first.rows.sites.records, first.problem.count, first.solution.impulse,
+            first.rows.sites.records, first.problem.count, first.solution.impulse, first.approach,
             last.rows.sites.records, last.problem.count, last.solution.impulse, last.solution.mode,
-            *places, layout.body_pair_of, trees, starts_row, modes,
+            *places, layout.body_pair_of, trees, starts_row, modes, striking,
         )  # fmt: skip
         tape.run(
             _add_noise,
@@ -48,7 +51,7 @@ class Impacts:
             last.problem.jacobian, last.approach, last.problem.offset, last.rows.surface,
             *places, layout.sizes, self._errors, self._scatter, modes, noise,
         )  # fmt: skip
-        return noise
+        return noise, striking
 
 
 @inner
@@ -62,6 +65,7 @@ def _tally(
     first_sites: Records,
     first_count: Ints,
     first_impulse: Floats,
+    approach: Floats,
     sites: Records,
     count: Ints,
     impulse: Floats,
@@ -72,9 +76,15 @@ def _tally(
     trees: int,
     starts_row: bool,
     modes: Floats,
+    striking: Floats,
 ) -> None:
     """Bodies touch if they pressed in either solve. The last one tells how hard, and whether they slid."""
+    striking[0] = 0.0
     for p in range(len(count)):
+        for k in range(first_count[p]):
+            if approach[p, k] > _GENTLE:
+                striking[0] += 1.0 / len(count)
+                break
         for slot in range(modes.shape[1]):
             if slot < trees:
                 modes[p, slot, PRESSED] = 0.0

@@ -9,6 +9,7 @@ from ...dynamics import make_backend
 from ...dynamics.free_motion import Drive
 from ...dynamics.stepper import Stepper
 from ...estimation import RBPF, Belief, Step, Transition
+from ...estimation.resampling import systematic
 from ...kernels.arrays import Floats
 from ...kernels.records import record
 from ..options import METHODS, Options
@@ -16,6 +17,7 @@ from ..scene import Scene
 from .contact_model import ContactModel, ContactTransition, Control
 from .feasibility import Feasibility
 from .follower import Follower, Following, follower_of, judged
+from .headcount import Headcount, Pace
 from .impacts import Impacts
 from .last_step import LastStep
 from .layout import Layout
@@ -24,7 +26,7 @@ from .noise import ProcessNoise
 from .recovery import Recovery, is_called_for
 from .replay import MOST_ENTRIES, Replay
 from .saturation import Saturation
-from .splitting import Splitting
+from .splitting import WIDEST, Splitting
 
 # The drawn states differ by far more than a looser solve does.
 _TOLERANCE = 1e-4  # m/s
@@ -38,6 +40,7 @@ class Island:
     trees: tuple[int, ...]
     belief: Belief
     follower: Follower
+    pace: Pace
     feasible: bool = True  # False if no particle could be freed from overlap
     last: LastStep | None = None
 
@@ -55,7 +58,7 @@ class Stride:
     driven: Floats  # the driven positions at the end
     starts_row: bool
     readings: Readings
-    particles: tuple[int, int]  # of each island: the usual number, and that while it is in doubt
+    particles: Headcount  # of each island
 
 
 @record(eq=False)
@@ -134,7 +137,8 @@ class IslandFilter:
         covariances[:, -layout.nc :, -layout.nc :] = self._noise.clearance_variance * np.eye(layout.nc)
         belief = attrs.evolve(Belief.from_gaussian(point, covariances[0], modes), covariance=covariances)
         belief, feasible = self.rbpf(stride.driven).project(belief)
-        return Island(layout.trees, belief, follower_of(point, covariances.mean(axis=0), stride.t), feasible)
+        follower = follower_of(point, covariances.mean(axis=0), stride.t)
+        return Island(layout.trees, belief, follower, Pace(stride.t), feasible)
 
     def advance(self, island: Island, stride: Stride, rng: np.random.Generator, traced: bool) -> Outcome:
         """One step of the RBPF, checked against the follower if there are readings.
@@ -144,12 +148,19 @@ class IslandFilter:
         readings, plan = stride.readings and self.measurement.own(stride.readings), None
         if readings:
             plan = self.measurement.plan(readings)
-        belief, drive, last = island.belief, stride.drive, island.last
+        belief, drive, pace, last = island.belief, stride.drive, island.pace, island.last
         steps: tuple[Step, ...] = ()
         if drive:
             drive = drive if self._is_whole else self._own(drive)
-            steps = self._splitting.prepare(belief, stride.particles, stride.t - island.follower.t, rng)
-            belief = steps[-1].belief if steps else belief
+            typical, widest = self._splitting.widths(belief)
+            count = stride.particles.wanted(len(belief.points), pace, stride.t, typical)
+            if count != len(belief.points):
+                ancestors = systematic(belief.weights, count, rng)
+                belief = belief.take(ancestors)
+                steps = (Step(belief, ancestors, None, None, belief, None, None, True),)
+            if widest > WIDEST:
+                steps += (self._splitting.narrowed(belief, rng),)
+                belief = steps[-1].belief
         if drive and self._replay and not traced and belief.covariance.size <= MOST_ENTRIES:
             belief, step, suspect = self._replay.step(
                 belief, drive, stride.starts_row, readings, plan, stride.driven, rng
@@ -161,10 +172,12 @@ class IslandFilter:
             control = drive and Control(drive, stride.starts_row)
             step = self.rbpf(stride.driven).step(belief, control, readings or None, rng)
             belief, feasible = step.belief, step.feasible
+        is_read, is_striking = bool(plan and plan.sensors), False
         if isinstance(step.transition, ContactTransition):
-            last = LastStep.of(step.transition.step)
-        after = Island(island.trees, belief, island.follower, feasible, last)
-        if plan and plan.sensors:
+            last, is_striking = LastStep.of(step.transition.step), step.transition.striking.item() >= 0.5
+        pace = pace.after(stride.t, is_read, is_striking) if is_read or is_striking else pace
+        after = Island(island.trees, belief, island.follower, pace, feasible, last)
+        if plan and is_read:
             return self._reviewed(Outcome(after, island.belief, (*steps, step)), stride, readings, plan, rng)
         return Outcome(after, island.belief, (*steps, step))
 
@@ -193,7 +206,11 @@ class IslandFilter:
         if lost or follower.in_charge:
             verdicts = [attrs.evolve(v, rejected=v.rejected and follower.ignored) for v in verdicts]
         return Outcome(
-            Island(island.trees, belief, follower, feasible, island.last), before, steps, verdicts, lost
+            Island(island.trees, belief, follower, island.pace, feasible, island.last),
+            before,
+            steps,
+            verdicts,
+            lost,
         )
 
     def shown(self, island: Island, t: float) -> Belief:

@@ -65,7 +65,7 @@ class Measurement:
         self._scene, self._layout, self._backend = scene, layout, backend
         self.channels: dict[int, Channel] = {}
         self._switches: dict[int, tuple[int, TouchSensor]] = {}
-        self._plans: dict[bytes, Plan] = {}
+        self._plans: dict[tuple[int, ...], Plan] = {}
         for index, sensor in enumerate(scene.sensors):
             if not isinstance(sensor, TouchSensor):
                 if tree_of(sensor, scene) in layout.trees:
@@ -110,9 +110,9 @@ class Measurement:
 
     def plan(self, readings: Readings) -> Plan:
         """The rows and blocks that `observe` makes of these readings."""
-        key = b"".join(
-            [b"%d:%b" % (index, np.isnan(reading).tobytes()) for index, reading in readings.items()]
-        )
+        key: tuple[int, ...] = (len(readings), *readings)
+        for reading in readings.values():
+            key += tuple(map(math.isnan, reading.tolist()))
         if key not in self._plans:
             if len(self._plans) >= _MOST_PLANS:
                 self._plans.clear()

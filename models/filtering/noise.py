@@ -45,7 +45,7 @@ _TERMS = np.dtype(
 _TREE = np.dtype([("extent", float), ("clearance", float), ("switching", float, 2), ("forgetting", float, 2)])
 
 
-Chance = tuple[Floats, Floats]  # the uniform and the normal random numbers of one step
+Dice = tuple[Floats, Floats]  # the uniform and the normal random numbers of one step
 
 
 @attrs.frozen(eq=False)
@@ -89,16 +89,16 @@ class ProcessNoise:
             marks = np.where(chosen, 1.0 - self._regimes[-1, 0] * rng.random(len(modes)), 1.0)
             _choose_regimes(self._regimes, marks, tree, modes.reshape(len(modes), -1, 3))
 
-    def chance(self, belief: Belief, rng: np.random.Generator) -> Chance:
+    def roll(self, belief: Belief, rng: np.random.Generator) -> Dice:
         N, n, _ = belief.covariance.shape
-        return rng.random((N, len(self._trees))), rng.standard_normal(((N + 1) // 2, n))
+        return rng.random(N * len(self._trees)), rng.standard_normal((N + 1) // 2 * n)
 
-    def draw(self, belief: Belief, modes: Floats, h: float, chance: Chance, tape: Tape) -> Draw:
+    def draw(self, belief: Belief, modes: Floats, h: float, dice: Dice, tape: Tape) -> Draw:
         """Switch the regimes in `modes` (N, slots, 3), and draw what the contact state is solved for."""
         (N, n, _), trees = belief.covariance.shape, len(self._trees)
         whole, own = np.zeros((3, N, n)), np.empty((2, N, trees))
         arrays = whole[0], whole[1], whole[2], np.empty(N), own[0], own[1]
-        facts = self._terms, self._trees, self._regimes, *chance
+        facts = self._terms, self._trees, self._regimes, *dice
         tape.run(_draw, belief.points, belief.covariance, modes, *facts, h, *arrays, np.empty((2, n, n)))
         return Draw(*arrays)
 
@@ -183,7 +183,7 @@ def _draw(
             tree, mode = trees[t], modes[p, t]
             speed = _speed(terms, t, points[p][points.shape[1] - P.shape[1] + nv :])
             chance = min(h * (tree.switching[0] + tree.switching[1] * speed * speed / (speed + _CREEP)), 1.0)
-            _choose_regime(regimes, uniform[p, t] / chance, mode)
+            _choose_regime(regimes, uniform[p * len(trees) + t] / chance, mode)
             grip[p, t], largest = mode[GRIP], max(largest, tree.extent)
             retention[p, t] = math.exp(-h * (tree.forgetting[0] + tree.forgetting[1] * speed / tree.extent))
             for i in range(CLEARANCES):
@@ -199,5 +199,7 @@ def _draw(
                         rate * (term.always[1] + moving * moving * term.moving[1]) + h * term.stated
                     )
         # Neighbours get opposite draws. After resampling they are copies, and then cover both sides.
-        _sample(P[p], disturbance[p], normal[p // 2], 1.0 - 2.0 * (p % 2), factor, deviation[p])
+        _sample(
+            P[p], disturbance[p], normal[p // 2 * P.shape[1] :], 1.0 - 2.0 * (p % 2), factor, deviation[p]
+        )
         margin[p] = min(2.5 * _spread(terms, P[p], h), 4.0 * largest)

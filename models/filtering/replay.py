@@ -45,7 +45,7 @@ class Replay:
         step, suspects = self._routine(
             (len(log_weights), plan, *readings),
             belief.points, belief.covariance, belief.modes, log_weights, belief.log_evidence,
-            *self._model.noise.chance(belief, rng), starts_row, driven,
+            *self._model.noise.roll(belief, rng), starts_row, driven,
             drive.duration, drive.q, drive.v, drive.acceleration, drive.wrenches, drive.torques,
             *readings.values(),
         )  # fmt: skip
@@ -60,12 +60,12 @@ class Replay:
     def _work(self, tape: Tape, key: tuple[Any, ...], *inputs: Any) -> tuple[Step, Ints]:
         """A step up to its projection, and which particles may need that."""
         rbpf, model = self._rbpf, self._model
-        belief, chance, (starts_row, driven) = Belief(*inputs[:5]), inputs[5:7], inputs[7:9]
+        belief, dice, (starts_row, driven) = Belief(*inputs[:5]), inputs[5:7], inputs[7:9]
         control, readings = (
             Control(Drive(*inputs[9:15]), starts_row),
             dict(zip(key[2:], inputs[15:], strict=True)),
         )
-        transition = model.drawn(belief, control, chance, tape)
+        transition = model.drawn(belief, control, dice, tape)
         constrained = stages.constrain(rbpf, belief, transition, tape)
         belief = predicted = stages.predict(rbpf, belief, transition, constrained.gaussians, tape)
         observation = correction = None

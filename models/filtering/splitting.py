@@ -3,7 +3,7 @@
 Unseen, the doubt about an angle grows without bound, while gaps and levers are linear in it only over a
 fraction of a radian. So a particle that has grown too wide draws a made-up reading of its angles from its own
 Gaussian. That turns variance within particles into spread between them, and leaves the mixture as it was on
-average. Wide angles also leave more contact states open, and so call for more particles.
+average.
 """
 
 import math
@@ -12,17 +12,12 @@ import attrs
 import numpy as np
 
 from ...estimation import Belief, Gaussians, Kalman, Observation, Step
-from ...estimation.resampling import systematic
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import kernel
 from .layout import Layout
 
 # Deviations in radians: the most that an angle may have, and about what it is left with.
 WIDEST, NARROWED = 0.5, 0.3
-# A belief gets more particles when its typical deviation passes the first, and fewer below the second.
-DOUBTFUL, CALM = 0.1, 0.07
-# It also gets more after this many seconds without a reading.
-_LONG_UNSEEN = 0.06
 
 
 class Splitting:
@@ -43,27 +38,20 @@ class Splitting:
                 matters[body.joint.v] = False
         self._angles = np.flatnonzero(matters)
 
-    def prepare(
-        self, belief: Belief, counts: tuple[int, int], unseen: float, rng: np.random.Generator
-    ) -> tuple[Step, ...]:
-        """The steps, if any, that give a belief the right one of `counts` particles, with none too wide."""
-        typical, widest = _widths(belief.log_weights, belief.covariance, self._angles)
-        count = counts[unseen > _LONG_UNSEEN or typical > (CALM if len(belief) > counts[0] else DOUBTFUL)]
-        steps: tuple[Step, ...] = ()
-        if count != len(belief):
-            ancestors = systematic(belief.weights, count, rng)
-            belief = belief.take(ancestors)
-            steps = (Step(belief, ancestors, None, None, belief, None, None, True),)
-        return (*steps, self._narrowed(belief, rng)) if widest > WIDEST else steps
+    def widths(self, belief: Belief) -> tuple[float, float]:
+        """The typical deviation of the angles that matter, and the largest in any particle."""
+        return _widths(belief.log_weights, belief.covariance, self._angles)
 
-    def _narrowed(self, belief: Belief, rng: np.random.Generator) -> Step:
+    def narrowed(self, belief: Belief, rng: np.random.Generator) -> Step:
         angles, N = self._angles, len(belief)
         too_wide = belief.covariance[:, angles, angles] > WIDEST**2
         H = np.zeros((N, len(angles), self._layout.dimension))
         H[:, np.arange(len(angles)), angles] = too_wide / NARROWED
         spread = np.linalg.cholesky(H @ belief.covariance @ H.transpose(0, 2, 1) + np.eye(len(angles)))
         made_up = Observation(
-            H, (spread @ rng.standard_normal((N, len(angles), 1)))[:, :, 0], np.ones(len(angles))
+            H,
+            (spread @ rng.standard_normal(N * len(angles)).reshape(N, -1, 1))[:, :, 0],
+            np.ones(len(angles)),
         )
         found = self._kalman.correct(Gaussians(np.zeros((N, H.shape[2])), belief.covariance), made_up)
         points = self._layout.manifold.plus(belief.points, found.posterior.mean)

@@ -1,6 +1,5 @@
 """All that a tracker knows at one moment. It is never changed, so keeping one is all it takes to rewind."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -8,6 +7,8 @@ import attrs
 from ...estimation import Belief
 from ...kernels.arrays import Floats
 from ...kernels.records import record
+from .chance import Place
+from .headcount import Headcount
 from .health import Health
 from .island import Island
 from .measurement import Readings, Verdict
@@ -25,12 +26,12 @@ class Waiting:
 
 @record(eq=False)
 class State:
-    particles: tuple[int, int]  # as in a `Stride`
+    particles: Headcount  # of each island
     t: float  # -inf before the first event
     simulated: float  # when the islands are; a moment behind `t` if the last step was too short to take
     islands: tuple[Island, ...]
     waiting: tuple[Waiting, ...]
-    generator: Mapping[str, Any]  # the state of the random numbers
+    chance: Place  # where the random numbers stand
     driven: Floats  # at `t`, NaN where not known
     driven_simulated: Floats  # at `simulated`
     driven_velocity: Floats

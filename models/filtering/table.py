@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...dynamics.offsets import CLEARANCES
 from ...estimation import Belief
 from ...estimation.manifold import minus_one, plus_one
 from ...kernels.arrays import Floats, Ints
@@ -63,6 +64,8 @@ class Table:
         self._outliers = {sensor: index[name] for sensor, name in outliers.items()}
         self._driven = self._places(self._positions[nq:])
         self._derived = {body: (self._places(found), list(found.values())) for body, found in extra.items()}
+        # A kernel holds the interpreter's lock, so threads can share this.
+        self._scratch = np.empty((4, nq + nv + CLEARANCES * mechanism.tree_count))
         self._slots: dict[tuple[int, ...], tuple[Ints, Ints, Ints]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -85,14 +88,13 @@ class Table:
         for part in parts:
             belief, layout = part.belief, part.layout
             particles = belief.points, belief.covariance, belief.log_weights, belief.modes
-            scratch = np.empty((4, belief.points.shape[1]))
             _fill(
                 *particles,
                 layout.manifold.starts,
                 state.row_duration,
                 *self._slots_of(layout),
                 values,
-                scratch,
+                self._scratch,
             )
         if len(self._driven):
             values[self._driven] = self.engine.path.filled(state.driven)
@@ -167,7 +169,7 @@ def _fill(
     scratch: Floats,
 ) -> None:
     """Write one part into a row, at the places that `means`, `stds` and `pairs` name."""
-    step, shift, squares, mean = scratch[0], scratch[1], scratch[2], scratch[3]
+    step, shift, squares, mean = scratch[0][: P.shape[1]], scratch[1], scratch[2], scratch[3]
     clear(scratch)
     heaviest = 0
     for p in range(len(points)):

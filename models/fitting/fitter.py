@@ -11,7 +11,7 @@ import numpy as np
 
 from ...kernels.arrays import Floats
 from .. import checks
-from ..options import usual_particles
+from ..filtering.headcount import Headcount
 from ..scene import Scene
 from ..tracker import Row, Tracker
 from .evidence import Evidence, OutOfTimeError, has_clock, read_logs
@@ -74,7 +74,7 @@ def fit(
     searched = _searchable(scene, parameters, rows)
     if options.get("particles") is None:
         # The search averages over many runs, so each can do with fewer.
-        options["particles"] = usual_particles(scene.mechanism) // 2
+        options["particles"] = Headcount.default(scene.mechanism).usual // 2
     evidence = Evidence(rows, options, seed, time.monotonic() + limit)
     findings, troubles = _search(scene, searched, evidence, seed, on_progress)
     values = {p.name: _fitted(p, findings.get(p.name, Finding(p.axis.start))) for p in parameters}

@@ -1,0 +1,70 @@
+"""How many particles an island needs for its next step.
+
+Each reading thins them out, and each contact state that is in question needs some of its own. So a single body
+under a slow camera does with few, and with fewer still while it flies, slides or rests. One that is unseen, or
+whose angles are in doubt, may land on any side, and needs many.
+"""
+
+import math
+
+import attrs
+
+from ...dynamics.mechanism import Mechanism
+from ...kernels.records import record
+
+# A belief is in doubt when the typical deviation of its angles passes the first, until it is below the second.
+DOUBTFUL, SURE = 0.1, 0.07
+# It also is after this many seconds without a reading.
+_LONG_UNSEEN = 0.06
+# Readings that are this many seconds apart count as seldom.
+_SELDOM = 0.025
+
+
+@attrs.frozen
+class Headcount:
+    """Numbers of particles."""
+
+    usual: int
+    doubtful: int
+    seldom: int  # while readings are seldom
+    calm: int  # while they are, and nothing has been about to strike since before the last one
+
+    @classmethod
+    def fixed(cls, count: int) -> "Headcount":
+        return cls(count, count, count, count)
+
+    @classmethod
+    def default(cls, mechanism: Mechanism) -> "Headcount":
+        if mechanism.estimated_nv <= 3:  # Such particles are cheap.
+            usual = 64 if mechanism.estimated_nv == 3 else 96
+        elif sum(body.tree >= 0 and body.radius > 0 for body in mechanism.bodies) > 1:
+            usual = 48
+        else:
+            return ONE_BODY
+        return cls(usual, 96, usual, usual)
+
+    def wanted(self, now: int, pace: "Pace", t: float, deviation: float) -> int:
+        """For a step to `t`, of `now` particles whose angles have this typical deviation."""
+        if t - pace.read > _LONG_UNSEEN or deviation > (SURE if now > self.usual else DOUBTFUL):
+            return self.doubtful
+        if pace.interval < _SELDOM:
+            return self.usual
+        return self.calm if pace.struck < pace.read else self.seldom
+
+
+ONE_BODY = Headcount(32, 96, 16, 6)
+# Smoothing picks among the particles of the past, so it needs more of them.
+FOR_SMOOTHING = Headcount.fixed(192)
+
+
+@record(eq=False)
+class Pace:
+    """When an island was last read, and when it was last about to strike something."""
+
+    read: float
+    interval: float = 0.0  # from the reading before
+    struck: float = -math.inf
+
+    def after(self, t: float, is_read: bool, is_striking: bool) -> "Pace":
+        struck = t if is_striking else self.struck
+        return Pace(t, t - self.read, struck) if is_read else Pace(self.read, self.interval, struck)
