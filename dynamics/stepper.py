@@ -116,7 +116,7 @@ class Stepper:
         if self._solves == 1:
             only = solved(sites, everything, free.v, 0.0, h, None)
             return SolvedStep(free, deviation, h, only, only)
-        half = tape.halve(h)
+        half = tape.fresh(_half, h)
         pose = solved(sites, everything, free.v, half, half, None)
         mean_v = with_driven(pose.solution.velocity, drive.v, tape)
         return SolvedStep(
@@ -186,6 +186,11 @@ def levers(mechanism: Mechanism) -> Floats:
         found[joint.v][turning[joint.v]] = extent or 1.0
         extents[joint.parent] = max(extents[joint.parent], extent + float(np.linalg.norm(joint.X_PF[:3, 3])))
     return found
+
+
+@kernel
+def _half(duration: float) -> float:
+    return 0.5 * duration
 
 
 @kernel

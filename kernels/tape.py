@@ -8,14 +8,17 @@ So such a function may branch on shapes and settings, but never on the numbers i
 
 import operator
 from collections.abc import Callable, Hashable
-from functools import partial
+from functools import cache, partial
 from typing import Any, Generic, TypeVar, cast
 
 import attrs
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from .arrays import Floats
+from .chain import Chain
 from .jit import kernel
+from .lanes import clear, copy
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -25,7 +28,7 @@ _MOST_RECORDINGS = 12  # of each routine
 
 
 class _Number(np.ndarray):
-    """A float or a flag that differs between replays. Arithmetic on it fails, as its result would not."""
+    """A float that differs between replays. Arithmetic on it fails, as its result would not."""
 
     __array_ufunc__ = None  # type: ignore[assignment]
 
@@ -33,8 +36,8 @@ class _Number(np.ndarray):
 class Tape:
     """The ways to work on arrays. This one remembers nothing."""
 
-    def run(self, function: Callable[..., Any], *args: Any) -> None:
-        """Call a kernel or a numpy function that writes into some of its arguments."""
+    def run(self, function: Callable[..., None], *args: Any) -> None:
+        """Call a kernel that writes into some of its arguments."""
         function(*args)
 
     def at_most(self, limit: int, function: Callable[..., int], *args: Any) -> int:
@@ -48,7 +51,7 @@ class Tape:
     def zeros(self, shape: int | tuple[int, ...], dtype: Any = float) -> Any:
         return np.zeros(shape, dtype)
 
-    def assign(self, target: np.ndarray, source: Any) -> None:
+    def assign(self, target: np.ndarray, source: np.ndarray) -> None:
         target[...] = source
 
     def copy(self, source: Array) -> Array:
@@ -61,9 +64,6 @@ class Tape:
         term = np.asarray(b) if np.shape(b) == a.shape else np.broadcast_to(b, a.shape)
         self.run(_add, self.plain(a).reshape(-1), self.plain(term).reshape(-1), total.reshape(-1))
         return total
-
-    def halve(self, number: float) -> float:
-        return 0.5 * number
 
     def plain(self, source: np.ndarray) -> Floats:
         """Contiguous floats, which is what kernels are compiled for."""
@@ -105,12 +105,12 @@ class Routine(Generic[T]):
             for own, given, old in zip(recording.inputs, inputs, before, strict=True):
                 if given is not old:
                     own[...] = given
-            try:
-                for call in recording.calls:
-                    call()
+            for call in recording.calls:
+                if call():  # The recording no longer fits: there are more contacts than it has room for, say.
+                    del self._recordings[key]
+                    break
+            else:
                 return recording.result
-            except _Outgrown:  # There are more contacts than it has room for, say.
-                del self._recordings[key]
         if len(self._recordings) == _MOST_RECORDINGS:
             del self._recordings[next(iter(self._recordings))]
         recording = _Recording(inputs)
@@ -119,52 +119,75 @@ class Routine(Generic[T]):
         return recording.result
 
 
-class _Outgrown(Exception):
-    pass
-
-
 class _Recording(Tape):
     def __init__(self, inputs: tuple[Any, ...]) -> None:
         self.given, self.inputs = inputs, _kept(inputs)
         self.result: Any = None
-        self.calls: list[Callable[[], Any]] = []
+        self.calls: list[Callable[[], Any]] = []  # each returns true if what follows is no longer valid
 
-    def run(self, function: Callable[..., Any], *args: Any) -> None:
+    def run(self, function: Callable[..., None], *args: Any) -> None:
         _call(function, args)
-        self.calls.append(_bound(function, args))
+        if not self._chained(function, args):
+            self.calls.append(_bound(function, args))
 
     def at_most(self, limit: int, function: Callable[..., int], *args: Any) -> int:
-        found, call = _call(function, args), _bound(function, args)
-
-        def again() -> None:
-            if call() > limit:
-                raise _Outgrown
-
-        self.calls.append(again)
+        found = _call(function, args)
+        if not self._chained(function, args, limit=limit):
+            call = _bound(function, args)
+            self.calls.append(lambda: call() > limit)
         return found
 
     def fresh(self, function: Callable[..., T], *args: Any) -> T:
-        kept, call = _kept(_call(function, args)), _bound(function, args)
-        self.calls.append(lambda: _refresh(kept, call()))
+        kept = _kept(_call(function, args))
+        if not self._chained(function, args, result=kept):
+            call = _bound(function, args)
+            self.calls.append(lambda: not _refreshed(kept, call()))
         return kept
 
     def zeros(self, shape: int | tuple[int, ...], dtype: Any = float) -> Any:
-        array = np.empty(shape, dtype)
-        self.run(array.reshape(-1).view(np.uint8).fill, 0)  # Bytes are filled several times faster.
+        array = np.zeros(shape, dtype)
+        self.run(_clear, array.reshape(-1).view(float))
         return array
 
-    def assign(self, target: np.ndarray, source: Any) -> None:
-        self.run(operator.setitem, target, ..., source)
-
-    def halve(self, number: float) -> float:
-        half = _kept(0.5 * float(number))
-        self.calls.append(lambda: half.fill(0.5 * float(number)))
-        return half
+    def assign(self, target: np.ndarray, source: np.ndarray) -> None:
+        to, at = target, np.broadcast_to(source, target.shape)
+        if to.flags.c_contiguous and at.flags.c_contiguous:
+            to, at = to.reshape(1, -1), at.reshape(1, -1)
+        if to.size and all(
+            x.dtype == float and x.strides[1:] == (8,) and x.strides[0] >= 0 for x in (to, at)
+        ):
+            self.run(_move_rows, *_spanned(target, to), *_spanned(source, at), *to.shape)
+        else:
+            self.run(operator.setitem, target, ..., source)
 
     def copy(self, source: Array) -> Array:
         array = np.empty(source.shape, source.dtype)
         self.assign(array, source)
         return cast(Array, array)
+
+    def _chained(self, function: Callable[..., Any], args: tuple[Any, ...], **outcome: Any) -> bool:
+        if self.calls and isinstance(self.calls[-1], Chain):
+            return self.calls[-1].add(function, args, **outcome)
+        if is_added := (chain := Chain()).add(function, args, **outcome):
+            self.calls.append(chain)
+        return is_added
+
+
+def _spanned(array: np.ndarray, rows: np.ndarray) -> tuple[Floats, int]:
+    """The memory from an array's first number to its last, and the distance between its `rows` there."""
+    stride = rows.strides[0] // 8
+    return as_strided(array, (stride * (len(rows) - 1) + rows.shape[1],), (8,)), stride
+
+
+@kernel
+def _move_rows(target: Floats, to: int, source: Floats, at: int, rows: int, width: int) -> None:
+    for row in range(rows):
+        copy(target[row * to :], source[row * at :][:width])
+
+
+@kernel
+def _clear(target: Floats) -> None:
+    clear(target)
 
 
 @kernel
@@ -178,10 +201,6 @@ def _call(function: Callable[..., T], args: tuple[Any, ...]) -> T:
 
 
 def _bound(function: Callable[..., T], args: tuple[Any, ...]) -> Callable[[], T]:
-    """A kernel is entered directly: finding the types of its arguments would cost more than most of them do."""
-    compiled = list(getattr(function, "overloads", {}).values())
-    if len(compiled) == 1:
-        return partial(compiled[0].entry_point, *args)
     has_numbers = any(type(arg) is _Number for arg in args)
     return partial(_call, function, args) if has_numbers else partial(function, *args)
 
@@ -194,23 +213,23 @@ def _kept(result: Any) -> Any:
         return tuple(map(_kept, result))
     if attrs.has(type(result)):
         return type(result)(*map(_kept, attrs.astuple(result, recurse=False)))
-    return (
-        None
-        if result is None
-        else np.array(result, bool if isinstance(result, bool) else float).view(_Number)
-    )
+    return None if result is None else np.array(result, float).view(_Number)
 
 
-def _refresh(kept: Any, result: Any) -> None:
-    if type(kept) is np.ndarray:
-        if kept.shape != result.shape:
-            raise _Outgrown
-        kept[...] = result
-    elif type(kept) is _Number:
-        kept[...] = result
-    elif type(kept) is tuple:
-        for own, new in zip(kept, result, strict=True):
-            _refresh(own, new)
-    elif kept is not None:
-        for field in attrs.fields(type(kept)):
-            _refresh(getattr(kept, field.name), getattr(result, field.name))
+def _refreshed(kept: Any, result: Any) -> bool:
+    """Copy a result into an earlier one. False if they differ in shape."""
+    if isinstance(kept, np.ndarray):
+        if fits := kept.shape == np.shape(result):
+            kept[...] = result
+        return fits
+    if kept is None or result is None:
+        return kept is result
+    if not isinstance(kept, tuple):
+        kept, result = _fields(type(kept))(kept), _fields(type(kept))(result)
+    return all(map(_refreshed, kept, result))
+
+
+@cache
+def _fields(kind: type) -> Callable[[Any], tuple[Any, ...]]:
+    names = [field.name for field in attrs.fields(kind)]
+    return lambda value: tuple([getattr(value, name) for name in names])

@@ -23,7 +23,7 @@ class Control:
     """One step's input."""
 
     drive: Drive
-    starts_row: bool  # whether what touched before is forgotten
+    kept: float  # 0 where a row starts and what touched before is forgotten, and else 1
 
 
 @attrs.frozen(eq=False)
@@ -67,7 +67,7 @@ class ContactModel:
         )
         linear = linearise(self.stepper, step, tape)
         self.saturation.apply(linear, step, belief, draw.retention, tape)
-        noise, striking = self.impacts.record(step, slots, control.starts_row, tape)
+        noise, striking = self.impacts.record(step, slots, control.kept, tape)
         return ContactTransition(
             modes=modes,
             points=self.layout.manifold.plus(points, linear.coast, tape),

@@ -103,7 +103,7 @@ class Grouping:
         layout, layouts = self._filters(trees).layout, [part.layout for part, _ in sources]
         leader = max(followers, key=lambda follower: (follower.losses, follower.lead))
         follower = attrs.evolve(leader, belief=gathered(layout, layouts, [f.belief for f in followers]))
-        return Island(trees, gathered(layout, layouts, beliefs), follower, Pace(t))
+        return Island(trees, gathered(layout, layouts, beliefs), follower, Pace.starting(t))
 
 
 def gathered(layout: Layout, layouts: Sequence[Layout], beliefs: Sequence[Belief]) -> Belief:

@@ -62,8 +62,12 @@ class Pace:
     """When an island was last read, and when it was last about to strike something."""
 
     read: float
-    interval: float = 0.0  # from the reading before
-    struck: float = -math.inf
+    interval: float  # from the reading before
+    struck: float
+
+    @classmethod
+    def starting(cls, t: float) -> "Pace":
+        return cls(t, math.inf, t)
 
     def after(self, t: float, is_read: bool, is_striking: bool) -> "Pace":
         struck = t if is_striking else self.struck

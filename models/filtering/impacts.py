@@ -30,7 +30,7 @@ class Impacts:
         self._layout, self._errors = layout, np.array(IMPULSE_ERROR)
         self._scatter = np.where(layout.turning, SCATTER[1], SCATTER[0]) / layout.sizes
 
-    def record(self, step: SolvedStep, modes: Floats, starts_row: bool, tape: Tape) -> tuple[Floats, Floats]:
+    def record(self, step: SolvedStep, modes: Floats, kept: float, tape: Tape) -> tuple[Floats, Floats]:
         """Note the contacts in `modes` (N, slots, 3).
 
         Returns the (N, n, n) noise after the step, and the share of particles with a near gap that closes fast.
@@ -43,7 +43,7 @@ class Impacts:
             _tally,
             first.rows.sites.records, first.problem.count, first.solution.impulse, first.approach,
             last.rows.sites.records, last.problem.count, last.solution.impulse, last.solution.mode,
-            *places, layout.body_pair_of, trees, starts_row, modes, striking,
+            *places, layout.body_pair_of, trees, kept, modes, striking,
         )  # fmt: skip
         tape.run(
             _add_noise,
@@ -74,7 +74,7 @@ def _tally(
     tree_of: Ints,
     body_pair_of: Ints,
     trees: int,
-    starts_row: bool,
+    kept: float,
     modes: Floats,
     striking: Floats,
 ) -> None:
@@ -88,7 +88,7 @@ def _tally(
         for slot in range(modes.shape[1]):
             if slot < trees:
                 modes[p, slot, PRESSED] = 0.0
-            elif starts_row:
+            elif not kept:
                 clear(modes[p, slot])
         for index in range(first_count[p] + count[p]):
             k = index - first_count[p]

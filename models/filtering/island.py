@@ -138,7 +138,7 @@ class IslandFilter:
         belief = attrs.evolve(Belief.from_gaussian(point, covariances[0], modes), covariance=covariances)
         belief, feasible = self.rbpf(stride.driven).project(belief)
         follower = follower_of(point, covariances.mean(axis=0), stride.t)
-        return Island(layout.trees, belief, follower, Pace(stride.t), feasible)
+        return Island(layout.trees, belief, follower, Pace.starting(stride.t), feasible)
 
     def advance(self, island: Island, stride: Stride, rng: np.random.Generator, traced: bool) -> Outcome:
         """One step of the RBPF, checked against the follower if there are readings.
@@ -149,6 +149,7 @@ class IslandFilter:
         if readings:
             plan = self.measurement.plan(readings)
         belief, drive, pace, last = island.belief, stride.drive, island.pace, island.last
+        kept = 0.0 if stride.starts_row else 1.0
         steps: tuple[Step, ...] = ()
         if drive:
             drive = drive if self._is_whole else self._own(drive)
@@ -162,14 +163,12 @@ class IslandFilter:
                 steps += (self._splitting.narrowed(belief, rng),)
                 belief = steps[-1].belief
         if drive and self._replay and not traced and belief.covariance.size <= MOST_ENTRIES:
-            belief, step, suspect = self._replay.step(
-                belief, drive, stride.starts_row, readings, plan, stride.driven, rng
-            )
+            belief, step, suspect = self._replay.step(belief, drive, kept, readings, plan, stride.driven, rng)
             belief, feasible = (
                 self.rbpf(stride.driven).project(belief, step.transition) if suspect else (belief, True)
             )
         else:
-            control = drive and Control(drive, stride.starts_row)
+            control = drive and Control(drive, kept)
             step = self.rbpf(stride.driven).step(belief, control, readings or None, rng)
             belief, feasible = step.belief, step.feasible
         is_read, is_striking = bool(plan and plan.sensors), False

@@ -71,7 +71,7 @@ class Launcher:
             if complete or overdue:
                 self._lay_down(entry.tree, point, islands, stride.driven)
                 islands.append(
-                    part.populate(point, start.varied(covariance, stride.particles.usual), stride, rng)
+                    part.populate(point, start.varied(covariance, stride.particles.seldom), stride, rng)
                 )
             else:
                 left.append(Waiting(entry.tree, self._belief(entry.tree, point, covariance), readings, since))

@@ -28,7 +28,7 @@ class Replay:
         self,
         belief: Belief,
         drive: Drive,
-        starts_row: bool,
+        kept: float,
         readings: Readings,
         plan: Plan | None,
         driven: Floats,
@@ -45,7 +45,7 @@ class Replay:
         step, suspects = self._routine(
             (len(log_weights), plan, *readings),
             belief.points, belief.covariance, belief.modes, log_weights, belief.log_evidence,
-            *self._model.noise.roll(belief, rng), starts_row, driven,
+            *self._model.noise.roll(belief, rng), kept, driven,
             drive.duration, drive.q, drive.v, drive.acceleration, drive.wrenches, drive.torques,
             *readings.values(),
         )  # fmt: skip
@@ -60,9 +60,9 @@ class Replay:
     def _work(self, tape: Tape, key: tuple[Any, ...], *inputs: Any) -> tuple[Step, Ints]:
         """A step up to its projection, and which particles may need that."""
         rbpf, model = self._rbpf, self._model
-        belief, dice, (starts_row, driven) = Belief(*inputs[:5]), inputs[5:7], inputs[7:9]
+        belief, dice, (kept, driven) = Belief(*inputs[:5]), inputs[5:7], inputs[7:9]
         control, readings = (
-            Control(Drive(*inputs[9:15]), starts_row),
+            Control(Drive(*inputs[9:15]), kept),
             dict(zip(key[2:], inputs[15:], strict=True)),
         )
         transition = model.drawn(belief, control, dice, tape)

@@ -1,0 +1,127 @@
+"""Kernel calls with fixed arguments, made one after the other without going back to the interpreter.
+
+Entering a kernel from Python unpacks each of its arrays, and a step has some 300. A chain keeps them as the
+machine words that numba's compiled functions take. It relies on the System V convention for x86-64: words go
+in order, floats go apart from them, and a function ignores any more of either. Wherever that or numba's
+layout of an array is not certain, `Chain.add` declines, and the caller enters the kernel the usual way.
+"""
+
+import platform
+import sys
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import types
+from numba.extending import intrinsic
+
+from .arrays import Ints
+from .jit import kernel
+
+_IS_SYSTEM_V = sys.platform == "linux" and platform.machine() == "x86_64"
+_ARRAY = ("meminfo", "parent", "nitems", "itemsize", "data", "shape", "strides")
+_FLOATS = 8  # as many as go in registers
+_FEW, _SOME, _MOST = 48, 128, 320  # the numbers of words that a call can be made with
+# A link of the chain has these fields, then where each float is, and then the words.
+_FUNCTION, _RESULT, _LIMIT, _COUNT, _HEADER = range(5)
+_ANY = np.iinfo(np.int64).max
+
+
+class Chain:
+    """Call it to make the calls. It returns true, and stops, if one failed or went beyond its limit."""
+
+    def __init__(self) -> None:
+        self._words: list[int] = []
+        self._alive: list[Any] = []
+        self._links: Ints | None = None
+
+    def add(self, function: Any, args: tuple[Any, ...], result: Any = None, limit: int | None = None) -> bool:
+        """Append a call that has been made before, unless it is not of a kernel that can be chained.
+
+        An argument of no dimensions is a float that is read anew each time, and `result` is another to write to.
+        """
+        compiled = list(getattr(function, "overloads", {}).values())
+        if not _IS_SYSTEM_V or len(compiled) != 1:
+            return False
+        (own,), words, floats = compiled, [], []  # type: ignore[var-annotated]
+        expected = (types.none,) if limit is None else (types.boolean, types.int64)
+        if own.signature.return_type not in (expected if result is None else (types.float64,)):
+            return False
+        layouts = own.target_context.data_model_manager
+        if not all(
+            _flatten(kind, arg, layouts, words, floats)
+            for kind, arg in zip(own.signature.args, args, strict=True)
+        ):
+            return False
+        if len(words) > _MOST or len(floats) > _FLOATS:
+            return False
+        result = np.zeros(()) if result is None else result
+        floats += [result] * (_FLOATS - len(floats))
+        address = own.library.get_pointer_to_function(own.fndesc.llvm_func_name)
+        self._words += [address, result.ctypes.data, _ANY if limit is None else limit, len(words)]
+        self._words += [*(number.ctypes.data for number in floats), *words]
+        self._alive.append((own, args, floats, result))
+        self._links = None
+        return True
+
+    def __call__(self) -> bool:
+        if self._links is None:
+            self._links = np.array(self._words + [0] * _MOST)  # The last call may read past its own words.
+        return _follow(self._links)
+
+
+def _flatten(kind: Any, value: Any, layouts: Any, words: list[int], floats: list[np.ndarray]) -> bool:
+    """Append an argument as numba passes it. False if it is of some other kind."""
+    if isinstance(kind, types.Array) and tuple(layouts[kind]._fields) == _ARRAY:
+        words += [0, 0, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides]
+    elif isinstance(kind, types.BaseTuple):
+        return all(_flatten(*pair, layouts, words, floats) for pair in zip(kind, value, strict=True))
+    elif kind == types.float64:
+        floats.append(np.asarray(value, dtype=float))
+    elif kind in (types.int64, types.boolean) and not isinstance(value, np.ndarray):
+        words.append(int(value))
+    else:
+        return False
+    return True
+
+
+def _caller(count: int) -> Any:
+    """An intrinsic that makes the call of the link at `start`, with `count` words."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        word, number = ir.IntType(64), ir.DoubleType()
+        link = builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
+        fields = [builder.load(builder.gep(link, [word(i)])) for i in range(_HEADER + _FLOATS + count)]
+        floats = [
+            builder.load(builder.inttoptr(at, number.as_pointer())) for at in fields[_HEADER:][:_FLOATS]
+        ]
+        result = builder.inttoptr(fields[_RESULT], word.as_pointer())
+        # A flag fills only one byte of it.
+        builder.store(word(0), result)
+        with builder.goto_entry_block():
+            exception = builder.alloca(word)
+        values = [result, exception, *fields[_HEADER + _FLOATS :], *floats]
+        kind = ir.FunctionType(ir.IntType(32), [value.type for value in values])
+        status = builder.call(builder.inttoptr(fields[_FUNCTION], kind.as_pointer()), values)
+        beyond = builder.icmp_signed(">", builder.load(result), fields[_LIMIT])
+        return builder.or_(builder.icmp_signed(">", status, status.type(0)), beyond)
+
+    return intrinsic(lambda _, links, start: (types.boolean(links, start), emit))
+
+
+_call_few, _call_some, _call_most = map(_caller, (_FEW, _SOME, _MOST))
+
+
+@kernel
+def _follow(links: Ints) -> bool:
+    start = 0
+    while links[start + _FUNCTION]:
+        count = links[start + _COUNT]
+        if count <= _FEW:
+            stopped = _call_few(links, start)
+        else:
+            stopped = _call_some(links, start) if count <= _SOME else _call_most(links, start)
+        if stopped:
+            return True
+        start += _HEADER + _FLOATS + count
+    return False
