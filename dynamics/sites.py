@@ -1,6 +1,5 @@
 """Every place where an impulse may act: contact points, joint limits and the rows that close loops."""
 
-import functools
 import math
 from typing import Any
 
@@ -57,11 +56,6 @@ class Sites:
 
     records: Records  # (N, K) of SITE
     count: Ints  # (N,)
-
-    @functools.cached_property
-    def words(self) -> np.ndarray:
-        """The records as plain numbers, which are copied several times faster."""
-        return np.frombuffer(self.records.data, np.int64)
 
 
 class SiteFinder:

@@ -41,8 +41,8 @@ def _start(gradient: Floats, lead: float, deviation: Floats, X: Floats) -> None:
     clear(X)
     for i in range(nv):
         add_scaled(X[i], -lead, gradient[i])
+        X[i, n] = lead * inner_product(gradient[i], deviation) + deviation[nv + i]
         X[i, nv + i] -= 1.0
-        X[i, n] = -inner_product(deviation, X[i])
         X[i, X.shape[1] - nv + i] = 1.0
 
 
@@ -138,9 +138,9 @@ def _require(
     """
     n = len(deviation)
     bounds[k] = -factor * function[n] - constant
-    clear(rows[k])
-    add_scaled(rows[k], factor, function[:n])
-    return k + 1 if inner_product(deviation, rows[k]) >= bounds[k] else k
+    copy(rows[k], function[:n])
+    rescale(rows[k], factor)
+    return k + 1 if factor * inner_product(deviation, function) >= bounds[k] else k
 
 
 @inner

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..kernels.arrays import Flags, Floats, Ints
 from ..kernels.jit import inner, kernel
-from ..kernels.lanes import add_scaled, clear, copy, inner_product, rescale
+from ..kernels.lanes import add_scaled, clear, inner_product, rescale
 from ..kernels.products import add_outer, add_product
 from ..kernels.tape import ONCE, Tape, taped
 from .belief import Gaussians
@@ -82,8 +82,9 @@ class CompiledKalman:
 
     @taped
     def predict(self, prior: Gaussians, matrix: Floats, noise: Floats, _tape: Tape = ONCE) -> Gaussians:
-        moved, noise = _like(prior), noise if noise.ndim == 3 else _tape.fresh(as_covariance, noise)
-        given = (_tape.plain(x) for x in (prior.mean, prior.covariance, matrix, noise))
+        noise = _tape.reuse(noise) if noise.ndim == 3 else _tape.fresh(as_covariance, noise)
+        moved = Gaussians(np.empty(prior.mean.shape), noise)
+        given = (_tape.plain(x) for x in (prior.mean, prior.covariance, matrix))
         _tape.run(_predict, *given, moved.mean, moved.covariance, np.empty((2, *matrix.shape[1:])))
         return moved
 
@@ -117,17 +118,13 @@ def widened(covariance: Floats, variances: Floats | None, tape: Tape = ONCE) -> 
     """Covariances with independent noise added."""
     if variances is None:
         return covariance
-    wider = np.empty(covariance.shape)
-    tape.run(_add_variances, tape.plain(covariance), tape.plain(variances), wider)
+    wider = tape.reuse(covariance)
+    tape.run(_add_variances, tape.plain(variances), wider)
     return wider
 
 
 def symmetric(matrices: np.ndarray) -> Floats:
     return 0.5 * (matrices + np.swapaxes(matrices, -1, -2))
-
-
-def _like(given: Gaussians) -> Gaussians:
-    return Gaussians(np.empty(given.mean.shape), np.empty(given.covariance.shape))
 
 
 def _blank_correction(prior: Gaussians, observation: Observation, tape: Tape = ONCE) -> Correction:
@@ -137,21 +134,18 @@ def _blank_correction(prior: Gaussians, observation: Observation, tape: Tape = O
 
 
 @kernel
-def _add_variances(covariance: Floats, variances: Floats, wider: Floats) -> None:
+def _add_variances(variances: Floats, covariance: Floats) -> None:
     for p in range(len(covariance)):
-        copy(wider[p], covariance[p])
         for i in range(covariance.shape[1]):
-            wider[p, i, i] += variances[p, i]
+            covariance[p, i, i] += variances[p, i]
 
 
 @kernel
-def _predict(
-    old: Floats, P: Floats, A: Floats, noise: Floats, mean: Floats, covariance: Floats, scratch: Floats
-) -> None:
+def _predict(old: Floats, P: Floats, A: Floats, mean: Floats, covariance: Floats, scratch: Floats) -> None:
+    """`covariance` comes with the noise in it."""
     n, product, transposed = mean.shape[1], scratch[0], scratch[1]
     for p in range(len(mean)):
         clear(product)
-        copy(covariance[p], noise[p])
         for i in range(n):
             mean[p, i] = inner_product(A[p, i], old[p])
         add_product(product, 1.0, A[p], P[p])

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from ..kernels.arrays import Floats, Ints
-from ..kernels.jit import kernel
+from ..kernels.jit import inner, kernel
 
 
 class Resampler(Protocol):
@@ -48,6 +48,14 @@ def _comb(weights: Floats, offset: float, chosen: Ints) -> None:
             p += 1
             edge += weights[p]
         chosen[k] = p
+
+
+@inner
+def heaviest(log_weights: Floats) -> int:
+    found = 0
+    for p in range(len(log_weights)):
+        found = p if log_weights[p] > log_weights[found] else found
+    return found
 
 
 def normalised(log_weights: Floats) -> tuple[Floats, float]:

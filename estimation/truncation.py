@@ -24,12 +24,11 @@ class TruncationProjector:
 
     @taped
     def project(self, gaussians: Gaussians, constraints: Constraints, _tape: Tape = ONCE) -> Projection:
-        mean, covariance = np.empty(gaussians.mean.shape), np.empty(gaussians.covariance.shape)
+        mean, covariance = np.empty(gaussians.mean.shape), _tape.reuse(gaussians.covariance)
         precision, value = np.empty((2, *constraints.bounds.shape))
         _tape.run(
             _truncate,
             _tape.plain(gaussians.mean),
-            _tape.plain(gaussians.covariance),
             mean,
             covariance,
             _tape.plain(constraints.rows),
@@ -55,7 +54,6 @@ def _upper_tail(z: float) -> tuple[float, float]:
 @kernel
 def _truncate(
     old: Floats,
-    covariance: Floats,
     mean: Floats,
     P: Floats,
     rows: Floats,
@@ -71,7 +69,6 @@ def _truncate(
     clear(precision)
     clear(value)
     for p in range(len(mean)):
-        copy(P[p], covariance[p])
         for i in range(n if count[p] else 0):
             deviation[i] = math.sqrt(abs(P[p, i, i]))
         for k in range(count[p]):

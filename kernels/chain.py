@@ -20,7 +20,7 @@ from .jit import kernel
 
 _IS_SYSTEM_V = sys.platform == "linux" and platform.machine() == "x86_64"
 _ARRAY = ("meminfo", "parent", "nitems", "itemsize", "data", "shape", "strides")
-_FLOATS = 8  # as many as go in registers
+_WORDS, _FLOATS = 4, 8  # as many as go in registers, after the places for a result and an exception
 _FEW, _SOME, _MOST = 48, 128, 320  # the numbers of words that a call can be made with
 # A link of the chain has these fields, then where each float is, and then the words.
 _FUNCTION, _RESULT, _LIMIT, _COUNT, _HEADER = range(5)
@@ -89,20 +89,24 @@ def _caller(count: int) -> Any:
     """An intrinsic that makes the call of the link at `start`, with `count` words."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        word, number = ir.IntType(64), ir.DoubleType()
+        word, number, first = ir.IntType(64), ir.DoubleType(), _HEADER + _FLOATS + _WORDS
         link = builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
-        fields = [builder.load(builder.gep(link, [word(i)])) for i in range(_HEADER + _FLOATS + count)]
+        fields = [builder.load(builder.gep(link, [word(i)])) for i in range(first)]
         floats = [
             builder.load(builder.inttoptr(at, number.as_pointer())) for at in fields[_HEADER:][:_FLOATS]
         ]
         result = builder.inttoptr(fields[_RESULT], word.as_pointer())
-        # A flag fills only one byte of it.
-        builder.store(word(0), result)
+        builder.store(word(0), result)  # A flag fills only one byte of it.
         with builder.goto_entry_block():
             exception = builder.alloca(word)
-        values = [result, exception, *fields[_HEADER + _FLOATS :], *floats]
+        # What the registers do not hold goes on the stack, as one block.
+        block = builder.bitcast(
+            builder.gep(link, [word(first)]), ir.ArrayType(word, count - _WORDS).as_pointer()
+        )
+        values = [result, exception, *fields[-_WORDS:], *floats, block]
         kind = ir.FunctionType(ir.IntType(32), [value.type for value in values])
-        status = builder.call(builder.inttoptr(fields[_FUNCTION], kind.as_pointer()), values)
+        function = builder.inttoptr(fields[_FUNCTION], kind.as_pointer())
+        status = builder.call(function, values, arg_attrs={len(values) - 1: ("byval",)})
         beyond = builder.icmp_signed(">", builder.load(result), fields[_LIMIT])
         return builder.or_(builder.icmp_signed(">", status, status.type(0)), beyond)
 

@@ -57,6 +57,13 @@ class Tape:
     def copy(self, source: Array) -> Array:
         return source.copy()
 
+    def reuse(self, source: Floats) -> Floats:
+        """`source` to write into. A recording does so in place, which keeps a step in the processor's cache.
+
+        So on a tape, `source` must be written anew in each replay, and be of no use to later calls.
+        """
+        return np.array(source, dtype=float, order="C")
+
     def add(self, a: Floats, b: Floats | float) -> Floats:
         if isinstance(b, float) and b == 0.0:
             return a
@@ -91,7 +98,6 @@ class Routine(Generic[T]):
     """`work(tape, key, *inputs)`, recorded once for each key, and then replayed.
 
     Inputs are arrays and numbers, and the key stands for their shapes and all else that `work` branches on.
-    An array that was given last time is taken to be unchanged, and `work` leaves its inputs as they are.
     The result holds the recording's own arrays, and so is good only until the next call.
     """
 
@@ -101,10 +107,8 @@ class Routine(Generic[T]):
 
     def __call__(self, key: Hashable, *inputs: Any) -> T:
         if recording := self._recordings.get(key):
-            before, recording.given = recording.given, inputs
-            for own, given, old in zip(recording.inputs, inputs, before, strict=True):
-                if given is not old:
-                    own[...] = given
+            for own, given in zip(recording.inputs, inputs, strict=True):
+                own[...] = given
             for call in recording.calls:
                 if call():  # The recording no longer fits: there are more contacts than it has room for, say.
                     del self._recordings[key]
@@ -121,7 +125,7 @@ class Routine(Generic[T]):
 
 class _Recording(Tape):
     def __init__(self, inputs: tuple[Any, ...]) -> None:
-        self.given, self.inputs = inputs, _kept(inputs)
+        self.inputs = _kept(inputs)
         self.result: Any = None
         self.calls: list[Callable[[], Any]] = []  # each returns true if what follows is no longer valid
 
@@ -164,6 +168,9 @@ class _Recording(Tape):
         array = np.empty(source.shape, source.dtype)
         self.assign(array, source)
         return cast(Array, array)
+
+    def reuse(self, source: Floats) -> Floats:
+        return self.plain(source)
 
     def _chained(self, function: Callable[..., Any], args: tuple[Any, ...], **outcome: Any) -> bool:
         if self.calls and isinstance(self.calls[-1], Chain):

@@ -7,11 +7,12 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from ..dynamics.solver import OPEN, SLIDING
+from ..dynamics.solver import SLIDING
 from ..kernels.arrays import Floats
 from . import checks
 from .columns import alphabetical
 from .filtering.island import Island
+from .filtering.last_step import BODY_A, BODY_B, FORCE, MODE, NORMAL, POINT
 from .filtering.state import State
 from .filtering.table import Part, Table
 
@@ -151,17 +152,14 @@ class Estimate:
         if last is None:
             return
         bodies = self._table.engine.filters(island.trees).layout.mechanism.bodies
-        p = int(island.belief.log_weights.argmax())
-        for site, mode, impulse in zip(*last.of_particle(p), strict=True):
-            if site["pair"] < 0 or mode == OPEN:
-                continue
-            a, b = bodies[site["a"]].name, bodies[site["b"]].name
+        for row in last.contacts:
+            a, b = bodies[int(row[BODY_A])].name, bodies[int(row[BODY_B])].name
             yield Contact(
                 bodies=alphabetical(a, b),
-                point=last.origins[p, site["b"]] + site["arm_b"],
-                normal=site["normal"] * (1.0 if (a, b) == alphabetical(a, b) else -1.0),
-                mode="sliding" if mode == SLIDING else "sticking",
-                force=float(impulse[0]) / last.duration,
+                point=row[POINT : POINT + 3].copy(),
+                normal=row[NORMAL : NORMAL + 3] * (1.0 if (a, b) == alphabetical(a, b) else -1.0),
+                mode="sliding" if row[MODE] == SLIDING else "sticking",
+                force=float(row[FORCE]),
                 probability=self.touch(a, b),
             )
 

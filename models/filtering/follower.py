@@ -153,7 +153,6 @@ class Following:
             prior.covariance, own.matrix, own.residual, log_trust,
         )  # fmt: skip
         found = CompiledKalman().correct(prior, own, tape)
-        unrest = tape.copy(unrest)
         tape.run(
             hypotheses.weigh, weights, found.log_likelihood, log_trust, found.posterior.mean[hypotheses.JUMP],
             self._terms, log_weights, unrest, log_likelihood,

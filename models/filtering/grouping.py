@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from ...dynamics.free_motion import with_driven
 from ...dynamics.mechanism import Mechanism
 from ...estimation import Belief
-from ...estimation.resampling import systematic
+from ...estimation.resampling import heaviest, systematic
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import kernel
 from .headcount import Pace
@@ -143,21 +143,18 @@ def _balls(
     balls: Floats,
 ) -> None:
     """For each body of an island, a ball that holds it in all particles that matter for the next `time`."""
-    nv, heaviest = len(levers), 0
+    nv, typical = len(levers), heaviest(log_weights)
     first_v = points.shape[1] - P.shape[1] + nv
-    for p in range(len(points)):
-        if log_weights[p] > log_weights[heaviest]:
-            heaviest = p
     for b in range(len(source_bodies)):
         body, farthest = source_bodies[b], 0.0
         if tree_of_body[body] < 0:
             continue
         for p in range(len(points)):
-            if log_weights[p] - log_weights[heaviest] < _NEGLIGIBLE:
+            if log_weights[p] - log_weights[typical] < _NEGLIGIBLE:
                 continue
             apart = speed = spread = 0.0
             for d in range(3):
-                apart += (origins[p, b, d] - origins[heaviest, b, d]) ** 2
+                apart += (origins[p, b, d] - origins[typical, b, d]) ** 2
             for j in range(nv):
                 if trees[tree_of_velocity[j]] == tree_of_body[body]:
                     speed += (levers[j] * points[p, first_v + j]) ** 2
@@ -165,5 +162,5 @@ def _balls(
             doubt = min(math.sqrt(apart) + 2.0 * math.sqrt(abs(spread)), 3.0 * radii[body])
             farthest = max(farthest, doubt + time * (math.sqrt(speed) + 0.2))
         for d in range(3):
-            balls[body, d] = origins[heaviest, b, d]
+            balls[body, d] = origins[typical, b, d]
         balls[body, 3] = radii[body] + farthest

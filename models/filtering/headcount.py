@@ -52,7 +52,7 @@ class Headcount:
         return self.calm if pace.struck < pace.read else self.seldom
 
 
-ONE_BODY = Headcount(32, 96, 16, 6)
+ONE_BODY = Headcount(32, 96, 16, 8)
 # Smoothing picks among the particles of the past, so it needs more of them.
 FOR_SMOOTHING = Headcount.fixed(192)
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...dynamics.sites import Records
+from ...estimation.resampling import heaviest
 from ...kernels.arrays import Floats
 from ...kernels.jit import inner, kernel
 from ...kernels.lanes import add_scaled, clear, copy, rescale
@@ -47,11 +48,9 @@ def terms_of(layout: Layout, observed: np.ndarray) -> Records:
 
 @kernel
 def repeat_heaviest(log_weights: Floats, points: Floats, copies: Floats) -> None:
-    heaviest = 0
-    for k in range(len(points)):
-        heaviest = k if log_weights[k] > log_weights[heaviest] else heaviest
+    point = points[heaviest(log_weights)]
     for k in range(len(copies)):
-        copy(copies[k], points[heaviest])
+        copy(copies[k], point)
 
 
 @inner

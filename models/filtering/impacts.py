@@ -37,7 +37,7 @@ class Impacts:
         """
         layout, (N, n) = self._layout, step.deviation.shape
         first, last = step.pose, step.velocity
-        noise, striking, trees = np.zeros((N, n, n)), np.empty(1), len(layout.trees)
+        noise, striking, trees = np.empty((N, n, n)), np.empty(1), len(layout.trees)
         places = self._body_trees, layout.tree_of
         tape.run(
             _tally,
@@ -130,7 +130,7 @@ def _add_noise(
 ) -> None:
     nv = len(sizes)
     for p in range(len(count)):
-        clear(noise[p][nv : 2 * nv])
+        clear(noise[p])
         for k in range(count[p]):
             if impulse[p, k, 0] <= 0.0 or approach[p, k] <= 0.0 or sites[p, k].pair < LIMIT:
                 continue

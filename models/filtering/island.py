@@ -12,6 +12,7 @@ from ...estimation import RBPF, Belief, Step, Transition
 from ...estimation.resampling import systematic
 from ...kernels.arrays import Floats
 from ...kernels.records import record
+from ...kernels.tape import ONCE
 from ..options import METHODS, Options
 from ..scene import Scene
 from .contact_model import ContactModel, ContactTransition, Control
@@ -163,7 +164,9 @@ class IslandFilter:
                 steps += (self._splitting.narrowed(belief, rng),)
                 belief = steps[-1].belief
         if drive and self._replay and not traced and belief.covariance.size <= MOST_ENTRIES:
-            belief, step, suspect = self._replay.step(belief, drive, kept, readings, plan, stride.driven, rng)
+            belief, last, step, suspect = self._replay.step(
+                belief, drive, kept, readings, plan, stride.driven, rng
+            )
             belief, feasible = (
                 self.rbpf(stride.driven).project(belief, step.transition) if suspect else (belief, True)
             )
@@ -171,9 +174,12 @@ class IslandFilter:
             control = drive and Control(drive, kept)
             step = self.rbpf(stride.driven).step(belief, control, readings or None, rng)
             belief, feasible = step.belief, step.feasible
-        is_read, is_striking = bool(plan and plan.sensors), False
-        if isinstance(step.transition, ContactTransition):
-            last, is_striking = LastStep.of(step.transition.step), step.transition.striking.item() >= 0.5
+            if isinstance(step.transition, ContactTransition):
+                last = LastStep.of(step.transition.step, belief.log_weights, ONCE)
+        is_read = plan is not None and bool(plan.sensors)
+        is_striking = (
+            isinstance(step.transition, ContactTransition) and step.transition.striking.item() >= 0.5
+        )
         pace = pace.after(stride.t, is_read, is_striking) if is_read or is_striking else pace
         after = Island(island.trees, belief, island.follower, pace, feasible, last)
         if plan and is_read:

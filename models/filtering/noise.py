@@ -13,8 +13,8 @@ from ...dynamics.sites import Records
 from ...estimation import Belief
 from ...kernels.arrays import Floats
 from ...kernels.jit import inner, kernel
-from ...kernels.lanes import copy, inner_product
-from ...kernels.products import add_product
+from ...kernels.lanes import add_scaled, clear, copy
+from ...kernels.products import add_outer
 from ...kernels.tape import Tape
 from ..scene import Scene
 from .layout import GRIP, LEVEL, PRESSED, Layout
@@ -99,7 +99,7 @@ class ProcessNoise:
         whole, own = np.zeros((3, N, n)), np.empty((2, N, trees))
         arrays = whole[0], whole[1], whole[2], np.empty(N), own[0], own[1]
         facts = self._terms, self._trees, self._regimes, *dice
-        tape.run(_draw, belief.points, belief.covariance, modes, *facts, h, *arrays, np.empty((2, n, n)))
+        tape.run(_draw, belief.points, belief.covariance, modes, *facts, h, *arrays, np.empty((n, n)))
         return Draw(*arrays)
 
 
@@ -131,19 +131,19 @@ def _speed(terms: Records, tree: int, v: Floats) -> float:
 
 
 @inner
-def _sample(P: Floats, extra: Floats, normal: Floats, sign: float, scratch: Floats, out: Floats) -> None:
-    """A draw from N(0, P + diag(extra)), by factors L D Lᵀ that skip the directions without variance."""
-    n, rows, L = len(out), scratch[0], scratch[1]
-    copy(rows, P)
-    for i in range(n):
-        add_product(rows[i], -1.0, L[i][:i], rows)
-        left = rows[i, i] + extra[i]
-        inverse = 1.0 / left if left > 1e-10 * abs(P[i, i] + extra[i]) else 0.0
-        for j in range(i + 1, n):
-            L[j, i] = inverse * rows[i, j]
-        L[i, i], out[i] = 1.0, sign * normal[i] * math.sqrt(left) if inverse else 0.0
-    for i in range(n - 1, 0, -1):
-        out[i] = inner_product(L[i][: i + 1], out)
+def _sample(P: Floats, extra: Floats, normal: Floats, sign: float, left: Floats, out: Floats) -> None:
+    """A draw from N(0, P + diag(extra)), by a Cholesky factor that skips the directions without variance."""
+    copy(left, P)
+    clear(out)
+    for i in range(len(out)):
+        variance = left[i, i] = left[i, i] + extra[i]
+        if variance > 1e-10 * abs(P[i, i] + extra[i]):
+            inverse = 1.0 / variance
+            add_outer(left[i + 1 :], -inverse, left[i][i + 1 :], left[i])
+            add_scaled(out, sign * normal[i] * math.sqrt(inverse), left[i])
+        else:
+            for j in range(i + 1, len(out)):
+                left[j, i] = 0.0
 
 
 @inner

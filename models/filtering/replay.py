@@ -1,5 +1,6 @@
 """`RBPF.step` for an island, replayed from a tape. It gives the same numbers in a fraction of the time."""
 
+import operator
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ...estimation import rbpf as stages
 from ...kernels.arrays import Floats, Ints
 from ...kernels.tape import Routine, Tape
 from .contact_model import ContactModel, Control
+from .last_step import LastStep
 from .measurement import Plan, Readings
 
 # With more entries in all covariances, the interpreter's share is small, and a recording's memory is not.
@@ -22,6 +24,8 @@ class Replay:
     def __init__(self, rbpf: RBPF, model: ContactModel) -> None:
         self._rbpf, self._model = rbpf, model
         self._routine = Routine(self._work)
+        self._imposed: tuple[Floats, ...] = (np.empty(0),)
+        self._joined = np.empty(0)  # those arrays, end to end
         self._even: Floats | None = None  # log-weights that are known to need no resampling
 
     def step(
@@ -33,7 +37,7 @@ class Replay:
         plan: Plan | None,
         driven: Floats,
         rng: np.random.Generator,
-    ) -> tuple[Belief, Step, bool]:
+    ) -> tuple[Belief, LastStep, Step, bool]:
         """The belief before its projection, the step as the tape holds it, and whether it may need projecting.
 
         The step is good only until the next one.
@@ -42,12 +46,14 @@ class Replay:
             ancestors = self._rbpf.resampler.ancestors(belief.weights, rng)
             belief = belief if ancestors is None else belief.take(ancestors)
         self._even = log_weights = belief.log_weights
-        step, suspects = self._routine(
+        # Most steps have the very arrays of the step before for these.
+        imposed = driven, drive.q, drive.v, drive.acceleration, drive.wrenches, drive.torques
+        if any(map(operator.is_not, imposed, self._imposed)):
+            self._imposed, self._joined = imposed, np.concatenate(imposed, axis=None)
+        step, last, suspects = self._routine(
             (len(log_weights), plan, *readings),
             belief.points, belief.covariance, belief.modes, log_weights, belief.log_evidence,
-            *self._model.noise.roll(belief, rng), kept, driven,
-            drive.duration, drive.q, drive.v, drive.acceleration, drive.wrenches, drive.torques,
-            *readings.values(),
+            *self._model.noise.roll(belief, rng), kept, drive.duration, self._joined, *readings.values(),
         )  # fmt: skip
         found, evidence = step.belief, belief.log_evidence
         if readings:
@@ -55,15 +61,19 @@ class Replay:
         belief = Belief(
             found.points.copy(), found.covariance.copy(), found.modes.copy(), log_weights, evidence
         )
-        return belief, step, any(suspects.tolist())
+        return belief, LastStep(last.packed.copy()), step, any(suspects.tolist())
 
-    def _work(self, tape: Tape, key: tuple[Any, ...], *inputs: Any) -> tuple[Step, Ints]:
+    def _work(self, tape: Tape, key: tuple[Any, ...], *inputs: Any) -> tuple[Step, LastStep, Ints]:
         """A step up to its projection, and which particles may need that."""
         rbpf, model = self._rbpf, self._model
-        belief, dice, (kept, driven) = Belief(*inputs[:5]), inputs[5:7], inputs[7:9]
+        belief, dice, (kept, duration, joined) = Belief(*inputs[:5]), inputs[5:7], inputs[7:10]
+        pieces = np.split(joined, np.cumsum([array.size for array in self._imposed])[:-1])
+        driven, *imposed = (
+            piece.reshape(like.shape) for piece, like in zip(pieces, self._imposed, strict=True)
+        )
         control, readings = (
-            Control(Drive(*inputs[9:15]), kept),
-            dict(zip(key[2:], inputs[15:], strict=True)),
+            Control(Drive(duration, *imposed), kept),
+            dict(zip(key[2:], inputs[10:], strict=True)),
         )
         transition = model.drawn(belief, control, dice, tape)
         constrained = stages.constrain(rbpf, belief, transition, tape)
@@ -75,4 +85,5 @@ class Replay:
             belief = stages.weigh(rbpf, belief, correction, observation, tape)
         stages.require_finite(belief, tape)
         step = Step(belief, None, transition, constrained, predicted, observation, correction, True)
-        return step, model.feasibility.suspects(belief.points, driven, tape)
+        last = LastStep.of(transition.step, belief.log_weights, tape)
+        return step, last, model.feasibility.suspects(belief.points, driven, tape)

@@ -77,7 +77,7 @@ class Start:
             turn = np.abs(posterior.mean[0, : layout.nv][layout.turning]).max(initial=0.0)
             point = manifold.plus(point, posterior.mean / max(turn / _LARGEST_TURN, 1.0))
             covariance = posterior.covariance
-            if np.abs(posterior.mean).max() < 1e-10:
+            if np.abs(posterior.mean).max() < 1e-6:
                 break
         left = covariance[0].diagonal()[: layout.nv][self._unread]
         return point[0], covariance[0], bool(np.all(left < 0.1 * _UNREAD**2))

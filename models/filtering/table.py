@@ -10,6 +10,7 @@ import numpy as np
 from ...dynamics.offsets import CLEARANCES
 from ...estimation import Belief
 from ...estimation.manifold import minus_one, plus_one
+from ...estimation.resampling import heaviest
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import kernel
 from ...kernels.lanes import add_scaled, clear
@@ -171,16 +172,14 @@ def _fill(
     """Write one part into a row, at the places that `means`, `stds` and `pairs` name."""
     step, shift, squares, mean = scratch[0][: P.shape[1]], scratch[1], scratch[2], scratch[3]
     clear(scratch)
-    heaviest = 0
-    for p in range(len(points)):
-        heaviest = p if log_weights[p] > log_weights[heaviest] else heaviest
+    origin = points[heaviest(log_weights)]
     for p in range(len(points)):
         weight = math.exp(log_weights[p])
-        minus_one(points[p], points[heaviest], starts, step)
+        minus_one(points[p], origin, starts, step)
         add_scaled(shift, weight, step)
         for i in range(len(stds)):
             squares[i] += weight * (P[p, i, i] + step[i] * step[i])
-    plus_one(points[heaviest], shift, starts, mean)
+    plus_one(origin, shift, starts, mean)
     for i in range(len(means)):
         values[means[i]] = mean[i]
     for i in range(len(stds)):
