@@ -154,9 +154,9 @@ def _fill(
             if site.pair == LIMIT:
                 rows[0, site.a] = site.normal[0]
             else:
-                if site.pair == LOOP:
+                if ahead and site.pair == LOOP:
                     _carry_loop(site, J, v[p], ahead)
-                else:
+                elif ahead:
                     _carry_forward(site, J, moving[site.b], v[p], ahead)
                 _add_body(J[site.a], triple(site.arm_a), triple(site.normal), 1.0, v[p], rows, surface[p, k])
                 if moving[site.b]:

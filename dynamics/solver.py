@@ -23,6 +23,8 @@ BILATERAL = -1.0  # in place of a friction coefficient: one row that pushes and 
 STILL = 1e-4
 # Contacts that still disagree by this many m/s after all sweeps contradict each other.
 _CONTRADICTION = 0.02
+# Where a contact is faster than this many m/s, the tolerance grows in proportion, up to this many times.
+_SLOW, _LOOSEST = 0.05, 20.0
 
 
 @attrs.frozen(eq=False)
@@ -57,7 +59,7 @@ Solver = Callable[[ContactProblem, float, int, Floats | None], ContactSolution]
 def solve(
     problem: ContactProblem, tolerance: float, sweeps: int, guess: Floats | None = None, tape: Tape = ONCE
 ) -> ContactSolution:
-    """Sweep until nothing changes by more than `tolerance` m/s, starting in the impulses `guess`.
+    """Sweep until nothing changes by more than `tolerance` m/s, or more in fast contact, starting in the impulses `guess`.
 
     Contradictory contacts, as on a body wedged between driven ones, have no solution. They are solved again
     as springs, which share out the overlap and leave the body where it is.
@@ -208,11 +210,15 @@ def _solve(
 ) -> None:
     copy(v, free_velocity)
     for p in range(len(count)):
+        fastest = _SLOW * _SLOW
         for k in range(count[p]):
+            u = _velocity(J[p, k], offset[p, k], free_velocity[p])
+            fastest = max(fastest, min(u[0], 0.0) ** 2 + u[1] * u[1] + u[2] * u[2])
             _prepare(inverse_mass[p], J[p, k], response[p, k], local[k])
             for d in range(3):
                 if impulse[p, k, d] != 0.0:
                     add_scaled(v[p], impulse[p, k, d], response[p, k, d])
+        enough = tolerance * min(math.sqrt(fastest) / _SLOW, _LOOSEST)
         for attempt in range(2):
             softness[p] = attempt
             for _ in range(sweeps):
@@ -226,7 +232,7 @@ def _solve(
                     impulse[p],
                     v[p],
                 )
-                if residual[p] <= tolerance:
+                if residual[p] <= enough:
                     break
             if residual[p] < _CONTRADICTION:
                 break

@@ -23,6 +23,10 @@ def add_scaled(target: Floats, factor: float, source: Floats) -> None:
     target.ravel()[: source.size] += factor * source.ravel()
 
 
+def subtract_products(target: Floats, a: Floats, b: Floats) -> None:
+    target -= a * b
+
+
 def copy(target: Floats, source: Floats) -> None:
     target.ravel()[: source.size] = source.ravel()
 
@@ -42,6 +46,7 @@ def _if_contiguous(result: Any, *arrays: Any) -> Any:
 
 type_callable(inner_product)(lambda _: lambda a, b: _if_contiguous(types.float64, a, b))
 type_callable(add_scaled)(lambda _: lambda target, factor, source: _if_contiguous(types.none, target, source))
+type_callable(subtract_products)(lambda _: lambda target, a, b: _if_contiguous(types.none, target, a, b))
 type_callable(copy)(lambda _: lambda target, source: _if_contiguous(types.none, target, source))
 type_callable(rescale)(lambda _: lambda target, factor: _if_contiguous(types.none, target))
 type_callable(clear)(lambda _: lambda target: _if_contiguous(types.none, target))
@@ -73,6 +78,18 @@ def _add_scaled(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         target.store(place, multiply_add(builder, *factors, target.load(place, width)))
 
     in_lanes(builder, source.size, body)
+    return context.get_dummy_value()
+
+
+@lower_builtin(subtract_products, types.Array, types.Array, types.Array)
+def _subtract_products(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    target, a, b = operands(context, builder, signature, args)
+
+    def body(place: Any, width: int) -> None:
+        factors = builder.fneg(a.load(place, width)), b.load(place, width)
+        target.store(place, multiply_add(builder, *factors, target.load(place, width)))
+
+    in_lanes(builder, target.size, body)
     return context.get_dummy_value()
 
 

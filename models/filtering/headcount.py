@@ -45,11 +45,13 @@ class Headcount:
 
     def wanted(self, now: int, pace: "Pace", t: float, deviation: float) -> int:
         """For a step to `t`, of `now` particles whose angles have this typical deviation."""
-        if t - pace.read > _LONG_UNSEEN or deviation > (SURE if now > self.usual else DOUBTFUL):
+        if t - pace.read > _LONG_UNSEEN:
             return self.doubtful
-        if pace.interval < _SELDOM:
-            return self.usual
-        return self.calm if pace.struck < pace.read else self.seldom
+        is_seldom = pace.interval >= _SELDOM
+        needed = self.seldom if is_seldom else self.usual
+        if deviation > (SURE if now > needed else DOUBTFUL):
+            return min(3 * needed, self.doubtful)
+        return self.calm if is_seldom and pace.struck < pace.read else needed
 
 
 ONE_BODY = Headcount(32, 96, 16, 8)

@@ -13,11 +13,10 @@ from ...dynamics.sites import Records
 from ...estimation import Belief
 from ...kernels.arrays import Floats
 from ...kernels.jit import inner, kernel
-from ...kernels.lanes import add_scaled, clear, copy
-from ...kernels.products import add_outer
 from ...kernels.tape import Tape
 from ..scene import Scene
 from .layout import GRIP, LEVEL, PRESSED, Layout
+from .sampling import deviations
 
 # Of the pose in m/√s, and of the velocity in m/s/√s. The second pair is added in contact at 1 m/s or more.
 # At lower speeds the pose's term goes with the root of the speed, and the velocity's with the speed.
@@ -96,11 +95,15 @@ class ProcessNoise:
     def draw(self, belief: Belief, modes: Floats, h: float, dice: Dice, tape: Tape) -> Draw:
         """Switch the regimes in `modes` (N, slots, 3), and draw what the contact state is solved for."""
         (N, n, _), trees = belief.covariance.shape, len(self._trees)
-        whole, own = np.zeros((3, N, n)), np.empty((2, N, trees))
-        arrays = whole[0], whole[1], whole[2], np.empty(N), own[0], own[1]
-        facts = self._terms, self._trees, self._regimes, *dice
-        tape.run(_draw, belief.points, belief.covariance, modes, *facts, h, *arrays, np.empty((n, n)))
-        return Draw(*arrays)
+        (disturbance, drift), (grip, retention), margin = (
+            np.zeros((2, N, n)),
+            np.empty((2, N, trees)),
+            np.empty(N),
+        )
+        given = belief.points, belief.covariance, modes, self._terms, self._trees, self._regimes, dice[0], h
+        tape.run(_size_noise, *given, disturbance, drift, margin, grip, retention)
+        deviation = deviations(belief.covariance, disturbance, dice[1], tape)
+        return Draw(disturbance, drift, deviation, margin, grip, retention)
 
 
 @inner
@@ -131,22 +134,6 @@ def _speed(terms: Records, tree: int, v: Floats) -> float:
 
 
 @inner
-def _sample(P: Floats, extra: Floats, normal: Floats, sign: float, left: Floats, out: Floats) -> None:
-    """A draw from N(0, P + diag(extra)), by a Cholesky factor that skips the directions without variance."""
-    copy(left, P)
-    clear(out)
-    for i in range(len(out)):
-        variance = left[i, i] = left[i, i] + extra[i]
-        if variance > 1e-10 * abs(P[i, i] + extra[i]):
-            inverse = 1.0 / variance
-            add_outer(left[i + 1 :], -inverse, left[i][i + 1 :], left[i])
-            add_scaled(out, sign * normal[i] * math.sqrt(inverse), left[i])
-        else:
-            for j in range(i + 1, len(out)):
-                left[j, i] = 0.0
-
-
-@inner
 def _spread(terms: Records, P: Floats, h: float) -> float:
     """About the deviation of any gap."""
     nv, variance = len(terms), 0.0
@@ -158,7 +145,7 @@ def _spread(terms: Records, P: Floats, h: float) -> float:
 
 
 @kernel
-def _draw(
+def _size_noise(
     points: Floats,
     P: Floats,
     modes: Floats,
@@ -166,15 +153,12 @@ def _draw(
     trees: Records,
     regimes: Floats,
     uniform: Floats,
-    normal: Floats,
     h: float,
     disturbance: Floats,
     drift: Floats,
-    deviation: Floats,
     margin: Floats,
     grip: Floats,
     retention: Floats,
-    factor: Floats,
 ) -> None:
     nv = len(terms)
     for p in range(len(P)):
@@ -198,8 +182,4 @@ def _draw(
                     disturbance[p, nv + j] = (
                         rate * (term.always[1] + moving * moving * term.moving[1]) + h * term.stated
                     )
-        # Neighbours get opposite draws. After resampling they are copies, and then cover both sides.
-        _sample(
-            P[p], disturbance[p], normal[p // 2 * P.shape[1] :], 1.0 - 2.0 * (p % 2), factor, deviation[p]
-        )
         margin[p] = min(2.5 * _spread(terms, P[p], h), 4.0 * largest)
