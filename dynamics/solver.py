@@ -59,7 +59,7 @@ Solver = Callable[[ContactProblem, float, int, Floats | None], ContactSolution]
 def solve(
     problem: ContactProblem, tolerance: float, sweeps: int, guess: Floats | None = None, tape: Tape = ONCE
 ) -> ContactSolution:
-    """Sweep until nothing changes by more than `tolerance` m/s, or more in fast contact, starting in the impulses `guess`.
+    """Sweep from the impulses `guess` until nothing changes by `tolerance` m/s, or by more in fast contact.
 
     Contradictory contacts, as on a body wedged between driven ones, have no solution. They are solved again
     as springs, which share out the overlap and leave the body where it is.

@@ -86,7 +86,7 @@ def _close(
 
 @inner
 def _weigh_equations(drag: float, Y: Floats, facts: Floats, first: int, W: Floats) -> None:
-    """Three columns of M⁻¹ Hᵀ C⁻¹. Y is the contact's M⁻¹ Jᵀ, and `drag` the friction of a unit of impulse."""
+    """Three columns of M⁻¹ Hᵀ C⁻¹. Y is the contact's M⁻¹ Jᵀ, and `drag` the friction of a unit impulse."""
     x, y = facts[_HEADING_X], facts[_HEADING_Y]
     for i in range(len(W)):
         along, across = x * Y[1, i] + y * Y[2, i], x * Y[2, i] - y * Y[1, i]
@@ -236,11 +236,13 @@ def map_velocities(
                 facts[k, _HEADING_X], facts[k, _HEADING_Y] = heading
                 if site.pair >= 0:
                     add_lever_terms(
-                        site, heading, impulse[p, k], body_jacobian[p], moving[site.b], whole, own, n + 1, stiffness
+                        site, heading, impulse[p, k], body_jacobian[p], moving[site.b], whole,
+                        own, n + 1, stiffness,
                     )  # fmt: skip
                 lightness = inner_product(J[p, k, 0], response[p, k, 0])
                 _close(
-                    mode[p, k], friction[p, k], softness[p], lightness, J[p, k], impulse[p, k], u[p, k], own, facts[k]
+                    mode[p, k], friction[p, k], softness[p], lightness, J[p, k], impulse[p, k], u[p, k],
+                    own, facts[k],
                 )  # fmt: skip
         for drag in (1.0, 0.0):
             _start(gradient, lead, deviation[p], X)

@@ -37,7 +37,7 @@ class TruncationProjector:
             constraints.equalities,
             precision,
             value,
-            np.empty((2, mean.shape[1])),
+            np.empty((2, covariance.shape[-1])),
         )
         return Projection(Gaussians(mean, covariance), precision, value)
 

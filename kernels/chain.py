@@ -38,7 +38,7 @@ class Chain:
     def add(self, function: Any, args: tuple[Any, ...], result: Any = None, limit: int | None = None) -> bool:
         """Append a call that has been made before, unless it is not of a kernel that can be chained.
 
-        An argument of no dimensions is a float that is read anew each time, and `result` is another to write to.
+        An argument of no dimensions is a float that is read anew each time. `result` is one to write to.
         """
         compiled = list(getattr(function, "overloads", {}).values())
         if not _IS_SYSTEM_V or len(compiled) != 1:

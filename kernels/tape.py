@@ -2,7 +2,7 @@
 
 On a few small particles, allocating arrays and calling from function to function takes longer than the
 kernels do. A function that takes a `Tape` does all its work on arrays through it. Given `ONCE`, it just runs.
-Inside a `Routine`, its calls are kept with the very arrays that they used, and later only they are made again.
+In a `Routine`, its calls are kept with the very arrays that they used, and later only they are made again.
 So such a function may branch on shapes and settings, but never on the numbers in an array.
 """
 
@@ -232,7 +232,8 @@ def _refreshed(kept: Any, result: Any) -> bool:
     if kept is None or result is None:
         return kept is result
     if not isinstance(kept, tuple):
-        kept, result = _fields(type(kept))(kept), _fields(type(kept))(result)
+        fields = _fields(kept.__class__)
+        kept, result = fields(kept), fields(result)
     return all(map(_refreshed, kept, result))
 
 

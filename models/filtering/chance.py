@@ -33,7 +33,7 @@ class _Stream:
 
 
 class Chance:
-    """Stands in for a `numpy.random.Generator`, as far as filtering uses one. Do not change what it returns."""
+    """What filtering uses of a `numpy.random.Generator`. Do not change the arrays that it returns."""
 
     def __init__(self, seed: int) -> None:
         self._uniform = _Stream((seed, 2), np.random.Generator.random)

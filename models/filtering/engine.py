@@ -101,12 +101,12 @@ class Engine:
                 if self._grouping.can_meet:
                     islands = self._grouping.regroup(islands, stride.t - h, h, drive.q, rng)
                 row_duration = h if stride.starts_row else h + row_duration
-            outcomes, islands, before = [], (), islands
-            for island in before:
+            outcomes = []
+            for island in islands:
                 outcome = self.filters(island.trees).advance(island, stride, rng, trace is not None)
                 log_evidence += outcome.island.belief.log_evidence - island.belief.log_evidence
                 outcomes.append(outcome)
-                islands += (outcome.island,)
+            islands = tuple([outcome.island for outcome in outcomes])
             if trace is not None:
                 trace.append(
                     (stride, [attrs.evolve(o, steps=tuple(map(slimmed, o.steps))) for o in outcomes])

@@ -137,7 +137,7 @@ class Following:
         )
 
     def _read(self, tape: Tape, key: tuple[Any, ...], *inputs: Any) -> tuple[Floats, ...]:
-        """Each hypothesis's point, covariance and log-weight, the unrest, and the reading's log-likelihood."""
+        """Each hypothesis's point, covariance and log-weight, then the unrest and the log-likelihood."""
         old, P, old_weights, unrest, h, typical, driven, *values = inputs
         points, prior, weights = self._predict(old, P, old_weights, unrest, h, tape)
         if not self._all_observed:

@@ -1,8 +1,8 @@
 """How many particles an island needs for its next step.
 
-Each reading thins them out, and each contact state that is in question needs some of its own. So a single body
-under a slow camera does with few, and with fewer still while it flies, slides or rests. One that is unseen, or
-whose angles are in doubt, may land on any side, and needs many.
+Each reading thins them out, and each contact state that is in question needs some of its own. So a single
+body under a slow camera does with few, and with fewer still while it flies, slides or rests. One that is
+unseen, or whose angles are in doubt, may land on any side, and needs many.
 """
 
 import math
@@ -12,7 +12,7 @@ import attrs
 from ...dynamics.mechanism import Mechanism
 from ...kernels.records import record
 
-# A belief is in doubt when the typical deviation of its angles passes the first, until it is below the second.
+# A belief is in doubt once its angles' typical deviation passes the first, until it is below the second.
 DOUBTFUL, SURE = 0.1, 0.07
 # It also is after this many seconds without a reading.
 _LONG_UNSEEN = 0.06

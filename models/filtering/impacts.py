@@ -33,7 +33,7 @@ class Impacts:
     def record(self, step: SolvedStep, modes: Floats, kept: float, tape: Tape) -> tuple[Floats, Floats]:
         """Note the contacts in `modes` (N, slots, 3).
 
-        Returns the (N, n, n) noise after the step, and the share of particles with a near gap that closes fast.
+        Returns the (N, n, n) noise after the step, and the share of particles that are about to strike.
         """
         layout, (N, n) = self._layout, step.deviation.shape
         first, last = step.pose, step.velocity

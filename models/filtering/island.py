@@ -189,7 +189,7 @@ class IslandFilter:
     def _reviewed(
         self, outcome: Outcome, stride: Stride, readings: Readings, plan: Plan, rng: np.random.Generator
     ) -> Outcome:
-        """Take a surprising reading again with accidents, and restart if the follower has long done better."""
+        """Take a surprising reading again with accidents. Restart if the follower has long done better."""
         island, before, steps = outcome.island, outcome.before, outcome.steps
         belief, feasible = island.belief, island.feasible
         verdicts = _verdicts(belief, steps[-1], plan)

@@ -38,7 +38,7 @@ class Replay:
         driven: Floats,
         rng: np.random.Generator,
     ) -> tuple[Belief, LastStep, Step, bool]:
-        """The belief before its projection, the step as the tape holds it, and whether it may need projecting.
+        """The belief before its projection, its contacts, the step, and whether it may need projecting.
 
         The step is good only until the next one.
         """
