@@ -1,5 +1,6 @@
 """What the filter knows: weighted Gaussians, one for each history of modes."""
 
+import functools
 import math
 
 import attrs
@@ -19,7 +20,7 @@ class Gaussians:
     covariance: Floats  # (N, n, n), symmetric and positive semidefinite
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)  # Without slots, a frozen one is made in half the time.
 class Belief:
     """The particle set. Its arrays are never changed in place, so an old belief stays valid."""
 
@@ -34,10 +35,10 @@ class Belief:
         """Equally weighted copies of one Gaussian, one for each row of `modes`."""
         count = len(modes)
         return cls(
-            np.tile(np.asarray(point, dtype=float), (count, 1)),
-            np.tile(np.asarray(covariance, dtype=float), (count, 1, 1)),
+            np.asarray(point, dtype=float).reshape(1, -1).repeat(count, 0),
+            np.array(covariance, dtype=float, ndmin=3).repeat(count, 0),
             np.array(modes, dtype=float),
-            np.full(count, -np.log(count)),
+            _even(count).copy(),
         )
 
     def __len__(self) -> int:
@@ -53,7 +54,7 @@ class Belief:
             self.points.take(indices, 0),
             self.covariance.take(indices, 0),
             self.modes.take(indices, 0),
-            np.full(len(indices), -np.log(len(indices))),
+            _even(len(indices)).copy(),
             self.log_evidence,
         )
 
@@ -65,6 +66,11 @@ class Belief:
         mean, covariance = np.zeros((1, steps.shape[1])), np.zeros(self.covariance.shape[1:])
         _mix(self.log_weights, steps, self.covariance, mean, covariance)
         return manifold.plus(origin, mean)[0], covariance
+
+
+@functools.lru_cache(16)
+def _even(count: int) -> Floats:
+    return np.full(count, -np.log(count))
 
 
 @kernel

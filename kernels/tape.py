@@ -6,6 +6,7 @@ In a `Routine`, its calls are kept with the very arrays that they used, and late
 So such a function may branch on shapes and settings, but never on the numbers in an array.
 """
 
+import itertools
 import operator
 from collections.abc import Callable, Hashable
 from functools import cache, partial
@@ -25,6 +26,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 Array = TypeVar("Array", bound=np.ndarray)
 
 _MOST_RECORDINGS = 12  # of each routine
+_WHOLE = itertools.repeat(...)
 
 
 class _Number(np.ndarray):
@@ -107,8 +109,7 @@ class Routine(Generic[T]):
 
     def __call__(self, key: Hashable, *inputs: Any) -> T:
         if recording := self._recordings.get(key):
-            for own, given in zip(recording.inputs, inputs, strict=True):
-                own[...] = given
+            any(map(operator.setitem, recording.inputs, _WHOLE, inputs))  # Twice as fast as a loop.
             for call in recording.calls:
                 if call():  # The recording no longer fits: there are more contacts than it has room for, say.
                     del self._recordings[key]

@@ -38,6 +38,7 @@ class Chance:
     def __init__(self, seed: int) -> None:
         self._uniform = _Stream((seed, 2), np.random.Generator.random)
         self._normal = _Stream((seed, 3), np.random.Generator.standard_normal)
+        self.standard_normal = self._normal.take
 
     def tell(self) -> Place:
         return self._uniform.used, self._normal.used
@@ -47,9 +48,6 @@ class Chance:
 
     def random(self, count: int | None = None) -> Any:
         return self._uniform.take(1).item() if count is None else self._uniform.take(count)
-
-    def standard_normal(self, count: int) -> Floats:
-        return self._normal.take(count)
 
     def permutation(self, values: Any) -> Any:
         if isinstance(values, int):

@@ -43,11 +43,13 @@ class Headcount:
             return ONE_BODY
         return cls(usual, 96, usual, usual)
 
-    def wanted(self, now: int, pace: "Pace", t: float, deviation: float) -> int:
+    def wanted(self, now: int, pace: "Pace", t: float, deviation: float, is_read: bool) -> int:
         """For a step to `t`, of `now` particles whose angles have this typical deviation."""
         if t - pace.read > _LONG_UNSEEN:
             return self.doubtful
         is_seldom = pace.interval >= _SELDOM
+        if is_seldom and is_read:
+            return now  # Copies would have no time to drift apart before the reading thins them out.
         needed = self.seldom if is_seldom else self.usual
         if deviation > (SURE if now > needed else DOUBTFUL):
             return min(3 * needed, self.doubtful)

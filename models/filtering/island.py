@@ -44,6 +44,7 @@ class Island:
     pace: Pace
     feasible: bool = True  # False if no particle could be freed from overlap
     last: LastStep | None = None
+    widths: Sequence[float] = ()  # `Splitting.widths` of the belief, if the last step found them
 
     @property
     def mismatch(self) -> bool:
@@ -113,7 +114,7 @@ class IslandFilter:
         self._rbpf = RBPF(model, layout.manifold, options.kalman_component, method.before, method.after)
         # The paper's methods and other Kalman components are there for reference, and take the plain loop.
         is_default = options.method == "truncated" and options.kalman == "compiled"
-        self._replay = Replay(self._rbpf, model) if is_default else None
+        self._replay = Replay(self._rbpf, model, self._splitting) if is_default else None
         self._is_whole = mechanism is scene.mechanism
         bodies = [getattr(scene.sensors[index], "body", index) for index in self.measurement.channels]
         self._sole = {
@@ -149,42 +150,39 @@ class IslandFilter:
         readings, plan = stride.readings and self.measurement.own(stride.readings), None
         if readings:
             plan = self.measurement.plan(readings)
+        is_read = plan is not None and bool(plan.sensors)
         belief, drive, pace, last = island.belief, stride.drive, island.pace, island.last
         kept = 0.0 if stride.starts_row else 1.0
         steps: tuple[Step, ...] = ()
         if drive:
             drive = drive if self._is_whole else self._own(drive)
-            typical, widest = self._splitting.widths(belief)
-            count = stride.particles.wanted(len(belief.points), pace, stride.t, typical)
+            typical, widest = island.widths or self._splitting.widths(belief).tolist()
+            count = stride.particles.wanted(len(belief.points), pace, stride.t, typical, is_read)
             if count != len(belief.points):
                 ancestors = systematic(belief.weights, count, rng)
                 belief = belief.take(ancestors)
-                steps = (Step(belief, ancestors, None, None, belief, None, None, True),)
+                steps = (Step(belief, ancestors, None, None, belief, None, None, True),) if traced else ()
             if widest > WIDEST:
                 steps += (self._splitting.narrowed(belief, rng),)
                 belief = steps[-1].belief
         if drive and self._replay and not traced and belief.covariance.size <= MOST_ENTRIES:
-            belief, last, step, suspect = self._replay.step(
-                belief, drive, kept, readings, plan, stride.driven, rng
-            )
-            belief, feasible = (
-                self.rbpf(stride.driven).project(belief, step.transition) if suspect else (belief, True)
-            )
+            done = self._replay.step(belief, drive, kept, readings, plan, stride.driven, rng)
+            belief, last, step, striking = done.belief, done.last, done.step, done.striking
+            feasible, widths = True, done.widths
+            if done.suspect:
+                (belief, feasible), widths = self.rbpf(stride.driven).project(belief, step.transition), ()
         else:
             control = drive and Control(drive, kept)
             step = self.rbpf(stride.driven).step(belief, control, readings or None, rng)
-            belief, feasible = step.belief, step.feasible
+            belief, feasible, widths, striking = step.belief, step.feasible, (), 0.0
             if isinstance(step.transition, ContactTransition):
                 last = LastStep.of(step.transition.step, belief.log_weights, ONCE)
-        is_read = plan is not None and bool(plan.sensors)
-        is_striking = (
-            isinstance(step.transition, ContactTransition) and step.transition.striking.item() >= 0.5
-        )
-        pace = pace.after(stride.t, is_read, is_striking) if is_read or is_striking else pace
-        after = Island(island.trees, belief, island.follower, pace, feasible, last)
-        if plan and is_read:
-            return self._reviewed(Outcome(after, island.belief, (*steps, step)), stride, readings, plan, rng)
-        return Outcome(after, island.belief, (*steps, step))
+                striking = step.transition.striking.item()
+        if is_read or striking >= 0.5:
+            pace = pace.after(stride.t, is_read, striking >= 0.5)
+        after = Island(island.trees, belief, island.follower, pace, feasible, last, widths)
+        outcome = Outcome(after, island.belief, (*steps, step))
+        return self._reviewed(outcome, stride, readings, plan, rng) if plan and is_read else outcome
 
     def _reviewed(
         self, outcome: Outcome, stride: Stride, readings: Readings, plan: Plan, rng: np.random.Generator
@@ -210,13 +208,9 @@ class IslandFilter:
             belief, feasible = self.rbpf(stride.driven).project(self.following.blend(belief, follower))
         if lost or follower.in_charge:
             verdicts = [attrs.evolve(v, rejected=v.rejected and follower.ignored) for v in verdicts]
-        return Outcome(
-            Island(island.trees, belief, follower, island.pace, feasible, island.last),
-            before,
-            steps,
-            verdicts,
-            lost,
-        )
+        widths = island.widths if belief is island.belief else ()
+        after = Island(island.trees, belief, follower, island.pace, feasible, island.last, widths)
+        return Outcome(after, before, steps, verdicts, lost)
 
     def shown(self, island: Island, t: float) -> Belief:
         """The particles that estimates come from."""

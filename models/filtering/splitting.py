@@ -14,6 +14,7 @@ import numpy as np
 from ...estimation import Belief, Gaussians, Kalman, Observation, Step
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import kernel
+from ...kernels.tape import ONCE, Tape
 from .layout import Layout
 
 # Deviations in radians: the most that an angle may have, and about what it is left with.
@@ -38,9 +39,11 @@ class Splitting:
                 matters[body.joint.v] = False
         self._angles = np.flatnonzero(matters)
 
-    def widths(self, belief: Belief) -> tuple[float, float]:
+    def widths(self, belief: Belief, tape: Tape = ONCE) -> Floats:
         """The typical deviation of the angles that matter, and the largest in any particle."""
-        return _widths(belief.log_weights, belief.covariance, self._angles)
+        found = np.empty(2)
+        tape.run(_widths, belief.log_weights, belief.covariance, self._angles, found)
+        return found
 
     def narrowed(self, belief: Belief, rng: np.random.Generator) -> Step:
         angles, N = self._angles, len(belief)
@@ -67,11 +70,10 @@ def _is_centred(layout: Layout, body: int) -> bool:
 
 
 @kernel
-def _widths(log_weights: Floats, P: Floats, angles: Ints) -> tuple[float, float]:
-    """The mean deviation of the angles, and the largest in any particle."""
+def _widths(log_weights: Floats, P: Floats, angles: Ints, found: Floats) -> None:
     total = largest = 0.0
     for p in range(len(P)):
         weight = math.exp(log_weights[p]) / max(len(angles), 1)
         for i in angles:
             total, largest = total + weight * P[p, i, i], max(largest, P[p, i, i])
-    return math.sqrt(abs(total)), math.sqrt(largest)
+    found[0], found[1] = math.sqrt(abs(total)), math.sqrt(largest)

@@ -25,6 +25,8 @@ _GUESSED = 0.3
 
 _ITERATIONS = 30
 _LARGEST_TURN = 1.0
+# After a step of this size, what is left is about its square.
+_CONVERGED = 1e-3
 
 
 def velocity_stds(layout: Layout) -> Floats:
@@ -60,8 +62,9 @@ class Start:
         stds = [*np.where(self._unread, _UNREAD, pose), *velocity]
         stds = [given.get(f"{name}_std", std) for name, std in zip(tangents + velocities, stds, strict=True)]
         self._variances = np.concatenate([np.square(stds), np.zeros(layout.nc)])
-        self._vague = np.zeros(layout.dimension, dtype=bool)
-        self._vague[nv : 2 * nv] = moving & [f"{name}_std" not in given for name in velocities]
+        vague = moving & [f"{name}_std" not in given for name in velocities]
+        self._variety = np.ones((len(_VARIETY), layout.dimension))
+        self._variety[:, nv : 2 * nv] = np.where(vague, np.array(_VARIETY)[:, layout.turning.astype(int)], 1.0)
         self._anchored = np.concatenate([~self._unread, np.ones(nv + layout.nc, dtype=bool)])
 
     def fit(self, readings: Readings, driven: Floats) -> tuple[Floats, Floats, bool]:
@@ -77,15 +80,14 @@ class Start:
             turn = np.abs(posterior.mean[0, : layout.nv][layout.turning]).max(initial=0.0)
             point = manifold.plus(point, posterior.mean / max(turn / _LARGEST_TURN, 1.0))
             covariance = posterior.covariance
-            if np.abs(posterior.mean).max() < 1e-6:
+            if np.abs(posterior.mean).max() < _CONVERGED:
                 break
         left = covariance[0].diagonal()[: layout.nv][self._unread]
         return point[0], covariance[0], bool(np.all(left < 0.1 * _UNREAD**2))
 
     def varied(self, covariance: Floats, count: int) -> Floats:
         """A covariance for each of `count` particles, which differ in how fast they take the tree to be."""
-        kinds = np.resize(self._layout.turning.astype(int), len(covariance))
-        scales = np.where(self._vague, np.resize(_VARIETY, (count, 2))[:, kinds], 1.0)
+        scales = self._variety.take(np.arange(count), 0, mode="wrap")
         return covariance * scales[:, None] * scales[:, :, None]
 
 
