@@ -47,7 +47,7 @@ class ContactSolution:
     impulse: Floats  # (N, K, 3)
     contact_velocity: Floats  # (N, K, 3), u
     mode: Ints  # (N, K): OPEN, STICKING or SLIDING
-    response: Floats  # (N, K, 3, nv), M⁻¹ Jᵀ
+    response: Floats  # (N, K, 3, nv), M⁻¹ Jᵀ of the closed contacts
     residual: Floats  # (N,), the largest change of a contact's velocity in the last sweep, in m/s
     softness: Floats  # (N,), 0 or the compliance of the normal rows, relative to each one's inverse mass
 
@@ -210,10 +210,16 @@ def _solve(
 ) -> None:
     copy(v, free_velocity)
     for p in range(len(count)):
-        fastest = _SLOW * _SLOW
+        fastest, is_free = _SLOW * _SLOW, True
         for k in range(count[p]):
             u = _velocity(J[p, k], offset[p, k], free_velocity[p])
-            fastest = max(fastest, min(u[0], 0.0) ** 2 + u[1] * u[1] + u[2] * u[2])
+            contact_velocity[p, k, 0], contact_velocity[p, k, 1], contact_velocity[p, k, 2] = u
+            fastest, mode[p, k] = max(fastest, min(u[0], 0.0) ** 2 + u[1] * u[1] + u[2] * u[2]), OPEN
+            is_free &= u[0] > STILL and impulse[p, k, 0] == 0.0 and friction[p, k] != BILATERAL
+        if is_free:
+            residual[p] = softness[p] = 0.0
+            continue
+        for k in range(count[p]):
             _prepare(inverse_mass[p], J[p, k], response[p, k], local[k])
             for d in range(3):
                 if impulse[p, k, d] != 0.0:
