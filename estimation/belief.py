@@ -9,7 +9,7 @@ import numpy as np
 from ..kernels.arrays import Floats, Ints
 from ..kernels.jit import kernel
 from ..kernels.products import add_outer
-from .manifold import Manifold
+from .manifold import Manifold, VectorsAndRotations
 
 
 @attrs.frozen(eq=False)
@@ -59,9 +59,11 @@ class Belief:
         )
 
     def moments(self, manifold: Manifold) -> tuple[Floats, Floats]:
-        """Mean and covariance of the whole mixture, found in the chart of its heaviest particle."""
-        heaviest = self.log_weights.argmax()
-        origin = self.points[heaviest : heaviest + 1]
+        """Mean and covariance of the whole mixture, found in the chart of a typical particle."""
+        if isinstance(manifold, VectorsAndRotations):
+            origin = manifold.centre(self.points, self.log_weights)[None]
+        else:
+            origin = self.points[self.log_weights.argmax()][None]
         steps = manifold.minus(self.points, origin.repeat(len(self.points), 0))
         mean, covariance = np.zeros((1, steps.shape[1])), np.zeros(self.covariance.shape[1:])
         _mix(self.log_weights, steps, self.covariance, mean, covariance)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..kernels.arrays import Floats, Ints
 from ..kernels.jit import inner, kernel
+from ..kernels.lanes import add_scaled, clear, copy, inner_product
 from ..kernels.tape import ONCE, Tape, taped
 
 Quaternion = tuple[float, float, float, float]
@@ -56,6 +57,12 @@ class VectorsAndRotations:
         _tape.run(_minus, _tape.plain(points), _tape.plain(origins), self.starts, steps)
         return steps
 
+    def centre(self, points: Floats, log_weights: Floats) -> Floats:
+        """A point from which to average these."""
+        found = np.empty(points.shape[1])
+        _centre(ONCE.plain(points), ONCE.plain(log_weights), self.starts, found, np.empty((4, 4)))
+        return found
+
 
 @inner
 def _product(a: Quaternion, b: Quaternion) -> Quaternion:
@@ -100,6 +107,34 @@ def minus_one(x: Floats, o: Floats, starts: Ints, step: Floats) -> None:
             for j in range(3):
                 step[i - block + j] = math.copysign(scale, q[0]) * q[j + 1]
         first = i + 4
+
+
+@inner
+def place_centre(points: Floats, log_weights: Floats, starts: Ints, centre: Floats, moment: Floats) -> None:
+    """Fill in a point whose rotations are those of the most central particles. `moment` is 4 x 4 scratch.
+
+    An average needs it as its origin: seen from a stray half a turn away, the others fall on both sides.
+    """
+    copy(centre, points[0])
+    for i in starts[:-1]:
+        clear(moment)
+        for p in range(len(points)):
+            weight = math.exp(log_weights[p])
+            for j in range(4):
+                add_scaled(moment[j], weight * points[p, i + j], points[p][i : i + 4])
+        best = 0.0
+        for p in range(len(points)):
+            q, closeness = points[p][i : i + 4], 0.0
+            for j in range(4):
+                closeness += q[j] * inner_product(q, moment[j])
+            if closeness > best:
+                best = closeness
+                copy(centre[i:], q)
+
+
+@kernel
+def _centre(points: Floats, log_weights: Floats, starts: Ints, centre: Floats, moment: Floats) -> None:
+    place_centre(points, log_weights, starts, centre, moment)
 
 
 @kernel

@@ -35,9 +35,10 @@ class Headcount:
 
     @classmethod
     def default(cls, mechanism: Mechanism) -> "Headcount":
+        solids = sum(body.tree >= 0 and body.radius > 0 for body in mechanism.bodies)
         if mechanism.estimated_nv <= 3:  # Such particles are cheap.
             usual = 64 if mechanism.estimated_nv == 3 else 96
-        elif sum(body.tree >= 0 and body.radius > 0 for body in mechanism.bodies) > 1:
+        elif mechanism.nv > mechanism.estimated_nv or solids > 1:  # More contacts are in question at once.
             usual = 48
         else:
             return ONE_BODY
@@ -56,7 +57,7 @@ class Headcount:
         return self.calm if is_seldom and pace.struck < pace.read else needed
 
 
-ONE_BODY = Headcount(32, 96, 16, 8)
+ONE_BODY = Headcount(32, 96, 12, 6)
 # Smoothing picks among the particles of the past, so it needs more of them.
 FOR_SMOOTHING = Headcount.fixed(192)
 

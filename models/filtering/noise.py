@@ -24,7 +24,7 @@ ALWAYS = (0.0004, 0.03)
 MOVING = (0.0045, 0.3)
 
 # Each tree of each particle is in a regime: its prior, a factor on the noise, and a spread of log friction.
-REGIMES = ((0.45, 0.3, 0.0), (0.43, 1.0, 0.1), (0.12, 2.5, 1.0))
+REGIMES = ((0.35, 0.3, 0.0), (0.55, 1.0, 0.1), (0.1, 2.5, 1.0))
 # In spreads. Surfaces that dig in or catch grip far more than they should; few grip far less.
 _LEAST_GRIP, _MOST_GRIP = -1.0, 1.5
 # How often a regime is drawn anew: per second, and per metre travelled.

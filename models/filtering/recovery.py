@@ -43,7 +43,7 @@ class Recovery:
 
     def with_accidents(self, belief: Belief, rng: np.random.Generator) -> tuple[Belief, Ints, Floats]:
         """Widened copies in place of the lightest particles, each one's parent, and the variances added."""
-        kinds = np.arange(int(_SHARE * len(belief))) % len(_ACCIDENTS)
+        kinds = np.arange(round(_SHARE * len(belief))) % len(_ACCIDENTS)
         prior, factor, share = np.transpose(_ACCIDENTS)[:, kinds]
         places, parents = belief.log_weights.argsort()[: len(kinds)], np.arange(len(belief))
         parents[places] = rng.permutation(systematic(belief.weights, len(kinds), rng))

@@ -14,6 +14,7 @@ from ...dynamics import make_backend
 from ...dynamics.backend import Kinematics
 from ...dynamics.geometry.shapes import Collider, Shape
 from ...dynamics.mechanism import Loop, Mechanism
+from ...estimation.resampling import systematic
 from ...kernels.arrays import Floats
 from .. import columns
 from ..readings import measure
@@ -69,6 +70,7 @@ def _play(table: Table, readings: dict[int, Floats]) -> None:
         state = engine.advance(state, Event(t, readings, forces, {}, True), upcoming)
         parts = table.parts(state)
         table.values(state, parts)
+        systematic(parts[0].belief.weights, 1, np.random.default_rng(0))
         table.body_state(state, parts, engine.scene.mechanism.bodies[-1].name)
 
 

@@ -68,13 +68,17 @@ class Replay:
             uniform, normal, kept, drive.duration, self._joined,
         )  # fmt: skip
         if readings:
-            step, last, digest = self._routine((len(log_weights), plan, *readings), *given, *readings.values())
+            step, last, digest = self._routine(
+                (len(log_weights), plan, *readings), *given, *readings.values()
+            )
             log_weights, evidence = step.belief.log_weights.copy(), float(step.belief.log_evidence)
         else:
             step, last, digest = self._routine((len(log_weights),), *given)
             evidence = belief.log_evidence
         found, (typical, widest, striking, suspect) = step.belief, digest.tolist()
-        belief = Belief(found.points.copy(), found.covariance.copy(), found.modes.copy(), log_weights, evidence)
+        belief = Belief(
+            found.points.copy(), found.covariance.copy(), found.modes.copy(), log_weights, evidence
+        )
         return Replayed(belief, LastStep(last.packed.copy()), step, (typical, widest), striking, suspect)
 
     def _work(self, tape: Tape, key: tuple[Any, ...], *inputs: Any) -> tuple[Step, LastStep, Floats]:

@@ -9,6 +9,10 @@ from ...kernels.jit import kernel
 from ...kernels.lanes import clear, subtract_products
 from ...kernels.tape import Tape
 
+# A few particles gain more from calmer draws than they lose by their bias. At this many, the draws have half
+# their variance. From four times as many they are exact, since a long occlusion would add up the bias.
+_FEW = 8
+
 
 def deviations(P: Floats, extra: Floats, normal: Floats, tape: Tape) -> Floats:
     """(N, n) draws from N(0, P + diag(extra)), given n normal numbers for every two particles.
@@ -17,12 +21,15 @@ def deviations(P: Floats, extra: Floats, normal: Floats, tape: Tape) -> Floats:
     """
     N, n = extra.shape
     found = np.empty((N, n))
-    tape.run(_sample, P, extra, normal, found, np.empty((n, n, N)), np.empty((n + 2, N)))
+    share = 1.0 if N >= 4 * _FEW else N / math.hypot(N, _FEW)
+    tape.run(_sample, P, extra, normal, share, found, np.empty((n, n, N)), np.empty((n + 2, N)))
     return found
 
 
 @kernel
-def _sample(P: Floats, extra: Floats, normal: Floats, found: Floats, L: Floats, scratch: Floats) -> None:
+def _sample(
+    P: Floats, extra: Floats, normal: Floats, share: float, found: Floats, L: Floats, scratch: Floats
+) -> None:
     """By Cholesky factors that skip the directions without variance. Particles lie side by side in `L`."""
     N, n = found.shape
     sums, scale, number = scratch[:n], scratch[n], scratch[n + 1]
@@ -44,4 +51,4 @@ def _sample(P: Floats, extra: Floats, normal: Floats, found: Floats, L: Floats, 
                 L[i, j, p] *= scale[p]
             subtract_products(sums[j], L[i, j], number)
         for p in range(N):
-            found[p, i] = sums[i, p]
+            found[p, i] = share * sums[i, p]

@@ -64,7 +64,9 @@ class Start:
         self._variances = np.concatenate([np.square(stds), np.zeros(layout.nc)])
         vague = moving & [f"{name}_std" not in given for name in velocities]
         self._variety = np.ones((len(_VARIETY), layout.dimension))
-        self._variety[:, nv : 2 * nv] = np.where(vague, np.array(_VARIETY)[:, layout.turning.astype(int)], 1.0)
+        self._variety[:, nv : 2 * nv] = np.where(
+            vague, np.array(_VARIETY)[:, layout.turning.astype(int)], 1.0
+        )
         self._anchored = np.concatenate([~self._unread, np.ones(nv + layout.nc, dtype=bool)])
 
     def fit(self, readings: Readings, driven: Floats) -> tuple[Floats, Floats, bool]:

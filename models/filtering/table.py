@@ -9,8 +9,7 @@ import numpy as np
 
 from ...dynamics.offsets import CLEARANCES
 from ...estimation import Belief
-from ...estimation.manifold import minus_one, plus_one
-from ...estimation.resampling import heaviest
+from ...estimation.manifold import minus_one, place_centre, plus_one
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import kernel
 from ...kernels.lanes import add_scaled, clear
@@ -66,7 +65,7 @@ class Table:
         self._driven = self._places(self._positions[nq:])
         self._derived = {body: (self._places(found), list(found.values())) for body, found in extra.items()}
         # A kernel holds the interpreter's lock, so threads can share this.
-        self._scratch = np.empty((4, nq + nv + CLEARANCES * mechanism.tree_count))
+        self._scratch = np.empty((5, nq + nv + CLEARANCES * mechanism.tree_count)), np.empty((4, 4))
         self._slots: dict[tuple[int, ...], tuple[Ints, Ints, Ints]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -95,7 +94,7 @@ class Table:
                 state.row_duration,
                 *self._slots_of(layout),
                 values,
-                self._scratch,
+                *self._scratch,
             )
         if len(self._driven):
             values[self._driven] = self.engine.path.filled(state.driven)
@@ -168,11 +167,13 @@ def _fill(
     pairs: Ints,
     values: Floats,
     scratch: Floats,
+    moment: Floats,
 ) -> None:
     """Write one part into a row, at the places that `means`, `stds` and `pairs` name."""
     step, shift, squares, mean = scratch[0][: P.shape[1]], scratch[1], scratch[2], scratch[3]
     clear(scratch)
-    origin = points[heaviest(log_weights)]
+    origin = scratch[4][: points.shape[1]]
+    place_centre(points, log_weights, starts, origin, moment)
     for p in range(len(points)):
         weight = math.exp(log_weights[p])
         minus_one(points[p], origin, starts, step)
