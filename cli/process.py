@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 from . import console
@@ -18,6 +18,15 @@ _BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_TH
 
 class Terminated(KeyboardInterrupt):
     """SIGTERM arrived. It unwinds as Ctrl-C does, so that unfinished files are removed."""
+
+
+_stops: list[type[KeyboardInterrupt]] = []  # that have arrived within `stoppable`
+
+
+def raise_if_stopped() -> None:
+    """Call it before reporting an error: compiled code can turn a stop into an exception of its own."""
+    if _stops:
+        raise _stops[0]
 
 
 def version() -> str:
@@ -41,10 +50,11 @@ def handling(number: signal.Signals, handler: Any) -> Iterator[None]:
 @contextmanager
 def stoppable() -> Iterator[None]:
     """Make SIGTERM raise `Terminated`, and see that neither it nor Ctrl-C gets lost."""
-    hook = sys.unraisablehook
+    hook, hears = sys.unraisablehook, signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
-    def terminate(*_: object) -> None:
-        raise Terminated
+    def stop(number: int, _: object) -> None:
+        _stops.append(Terminated if number == signal.SIGTERM else KeyboardInterrupt)
+        raise _stops[-1]
 
     def send_again(lost: Any) -> None:
         # Python drops an exception raised in a finalizer or a C callback, and numba runs many of those.
@@ -56,9 +66,13 @@ def stoppable() -> Iterator[None]:
 
     sys.unraisablehook = send_again
     try:
-        with handling(signal.SIGTERM, terminate):
+        with handling(signal.SIGTERM, stop), handling(signal.SIGINT, stop) if hears else nullcontext():
             yield
+    except Exception:
+        raise_if_stopped()
+        raise
     finally:
+        _stops.clear()
         sys.unraisablehook = hook
 
 

@@ -86,6 +86,7 @@ def _outcome(work: Callable[[], Outcome], on_warning: Callable[[str], None] | No
         try:
             outcome = work()
         except (Exception, SystemExit) as failure:  # Drake raises SystemExit when one of its checks fails.
+            process.raise_if_stopped()
             outcome = Outcome(console.describe(failure))
     return attrs.evolve(
         outcome, warnings=(*caught, *outcome.warnings), heard=len(caught) if on_warning else 0

@@ -9,7 +9,7 @@ from functools import partial
 
 import pytest
 
-from contactfilter.cli import batch, process
+from contactfilter.cli import batch, process, tracking
 from contactfilter.cli.tracking import Job, Outcome, track_in_worker
 
 from scene_files import CUBE_SCENE, write_drop
@@ -141,3 +141,17 @@ def test_a_stop_keeps_finished_estimates_and_leaves_nothing_else(folder, alone, 
     assert child.returncode == 128 + number
     assert errors == "contactfilter: stopped. Finished outputs are kept, and none is half written.\n"
     assert files(folder / "out") == {"a.csv": alone["a.csv"]}
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_stop_that_comes_out_as_another_error_is_still_a_stop(folder, command, monkeypatch, number):
+    def interrupted(*_):
+        try:
+            signal.raise_signal(number)
+        except KeyboardInterrupt:
+            raise SystemError("a kernel returned a result with an exception set") from None
+
+    monkeypatch.setattr(tracking, "open_scene_log", interrupted)
+    with process.handling(signal.SIGINT, signal.default_int_handler):
+        status, (line,) = command("track scene.toml a.csv b.csv -o out")
+    assert status == 128 + number and "stopped" in line

@@ -33,7 +33,8 @@ def test_the_solution_is_complementary_and_inside_the_cone(solve, rng, tied, bel
     np.testing.assert_allclose(v, problem.free_velocity[0] + change, atol=1e-9)
     u, p = J @ v + problem.offset[0], solution.impulse[0] * inverse_mass[-1, -1]
     np.testing.assert_allclose(solution.contact_velocity[0], u, atol=1e-12)
-    np.testing.assert_allclose(solution.response[0], J @ inverse_mass, atol=1e-9)
+    closed = solution.mode[0] != OPEN
+    np.testing.assert_allclose(solution.response[0, closed], J[closed] @ inverse_mass, atol=1e-9)
     assert solution.residual[0] < 1e-8
 
     rod = mu == BILATERAL

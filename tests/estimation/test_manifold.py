@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
@@ -70,3 +71,15 @@ def test_the_mean_of_rotations_on_both_sides_of_a_half_turn():
     mean, covariance = belief.moments(VectorsAndRotations(4, [0]))
     np.testing.assert_allclose(np.abs(mean), [0, 0, 0, 1], atol=1e-12)
     np.testing.assert_allclose(covariance, np.diag([0, 0, 0.01]), atol=1e-12)
+
+
+def test_a_stray_half_a_turn_away_does_not_split_the_average():
+    """Even if it is the heaviest particle."""
+    space, yaws = VectorsAndRotations(4, [0]), np.append(np.pi - 0.01, np.linspace(-0.2, 0.2, 99))
+    points = Rotation.from_rotvec(np.outer(yaws, [0, 0, 1])).as_quat(scalar_first=True)
+    weights = np.append(0.02, np.full(99, 0.98 / 99))
+    mean, covariance = Belief(points, np.zeros((100, 3, 3)), np.zeros((100, 0)), np.log(weights)).moments(
+        space
+    )
+    assert rotation(mean).magnitude() == pytest.approx(weights @ yaws, abs=1e-3)
+    assert covariance[2, 2] == pytest.approx(np.cov(yaws, aweights=weights, ddof=0), rel=0.02)

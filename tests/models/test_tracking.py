@@ -104,7 +104,7 @@ def test_a_body_without_a_sensor_is_inferred_through_contact():
     scene = scene_of([CUBE, model], [CAMERA], initial=initial)
     start = {"cube.x": -0.2, "cube.z": REST, "cube.vx": 1.5}
     run = simulate(scene, 0.6, initial=start, step=0.002)
-    ends = [Tracker(scene, seed=seed).track(run.log)["top.x"][-1] for seed in range(3)]
+    ends = [Tracker(scene, seed=seed).track(run.log)["top.x"][-1] for seed in range(10)]
     # The readings show that it was pushed at least this far, but not that it slid no farther.
     assert run.truth["top.x"][-1] == pytest.approx(0.07, abs=0.005)
     assert min(ends) > 0.065 and np.mean(ends) < 0.1
