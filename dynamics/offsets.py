@@ -4,7 +4,7 @@ import numpy as np
 
 from ..kernels.arrays import Floats, Ints
 from ..kernels.jit import inner, kernel
-from ..kernels.lanes import add_scaled, clear, inner_product
+from ..kernels.lanes import add_scaled, clear, inner_product, rescale
 from .rows import store, triple
 from .sites import LOOP, Records, Site, tangents
 from .solver import BILATERAL
@@ -43,6 +43,33 @@ def _add_gap_term(
                 gap += share * clearance[CLEARANCES * tree + i]
                 gradient[2 * len(normal) + CLEARANCES * tree + i] += share / h
     return gap / h
+
+
+@inner
+def _bounced(
+    gap_term: float,
+    opening: float,
+    fall: float,
+    restitution: float,
+    moves_pose: bool,
+    is_final: bool,
+    normal: Floats,
+    slope: Floats,
+) -> float:
+    """The offset and `slope` of a contact that closes fast. Half a step adds `fall` to its `opening`."""
+    bounce, kept = restitution * (opening + fall), 0.0
+    if not is_final:
+        # The pose rebounds for what is left of the step. Else every flight would start late.
+        bounce, kept = bounce + (1.0 + restitution) * gap_term, 1.0 + restitution
+    elif not moves_pose:
+        bounce -= fall  # On average, half of the step is left to slow the rebound.
+    elif gap_term + opening >= 0.0:
+        return gap_term  # A single solve bounces only what would close within the step, and forgets its gap.
+    if bounce >= gap_term:
+        return gap_term
+    rescale(slope, kept)
+    add_scaled(slope[len(normal) :], restitution, normal)
+    return bounce
 
 
 @kernel
@@ -89,11 +116,7 @@ def normal_offsets(
                     gap_term = site.gap / h
                     add_scaled(slope, 1.0 / h, normal)
             gap_term += inner_product(slope, deviation[p])
-            if bounces and restitution > 0.0 and opening < -BOUNCE_THRESHOLD:
-                bounce = restitution * (opening + 0.5 * h * inner_product(normal, acceleration[p]))
-                # A single solve bounces a contact that would close within the step, and forgets its gap.
-                if not closes_gaps or (gap_term + opening < 0.0 and bounce < gap_term):
-                    clear(slope)
-                    add_scaled(slope[nv:], restitution, normal)
-                    gap_term = bounce
+            if restitution > 0.0 and opening < -BOUNCE_THRESHOLD:
+                fall = 0.5 * h * inner_product(normal, acceleration[p])
+                gap_term = _bounced(gap_term, opening, fall, restitution, closes_gaps, bounces, normal, slope)
             offset[p, k, 0] += gap_term

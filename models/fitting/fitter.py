@@ -73,8 +73,8 @@ def fit(
 
     searched = _searchable(scene, parameters, rows)
     if options.get("particles") is None:
-        # The search averages over many runs, so each can do with fewer.
-        options["particles"] = Headcount.default(scene.mechanism).usual // 2
+        # The search averages over many runs, so none needs the extra particles of an occlusion.
+        options["particles"] = Headcount.default(scene.mechanism).usual
     evidence = Evidence(rows, options, seed, time.monotonic() + limit)
     findings, troubles = _search(scene, searched, evidence, seed, on_progress)
     values = {p.name: _fitted(p, findings.get(p.name, Finding(p.axis.start))) for p in parameters}
