@@ -61,6 +61,17 @@ def test_a_dropped_box_rebounds_at_e_times_its_speed(solve, solves, e, height):
     assert q[:, 6].min() > 0.05 - 1e-9
 
 
+def test_a_coarse_step_neither_delays_nor_lengthens_a_bounce():
+    """The height 60 ms after the impact, averaged over when in the step that comes."""
+    e, speed, stepper, misses = 0.2, 2.0, stepper_of(box_on_floor(), 0.2), []
+    for ahead in (np.arange(5) + 0.5) / 5 * STEP:
+        start = 0.05 + speed * ahead - G * ahead**2 / 2
+        q, _ = simulate(stepper, [*LEVEL, 0, 0, start], [0, 0, 0, 0, 0, G * ahead - speed], 6)
+        flown = 6 * STEP - ahead
+        misses.append(q[-1, 6] - (0.05 + e * speed * flown - G * flown**2 / 2))
+    assert np.abs(np.mean(misses)) < 3e-4
+
+
 def test_a_bouncing_box_comes_to_rest():
     q, v = simulate(stepper_of(box_on_floor(), 0.5), [*LEVEL, 0, 0, 0.25], STILL, 100)
     np.testing.assert_allclose([*q[-1], *v[-1]], [*RESTING, *STILL], atol=1e-7)
