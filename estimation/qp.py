@@ -43,8 +43,10 @@ class QPProjector:
     def project(self, gaussians: Gaussians, constraints: Constraints) -> Projection:
         mean, P = gaussians.mean.copy(), gaussians.covariance
         if self.weight is None:
-            floor = self.floor + (_violation(mean, constraints) / (2 * self.trust)) ** 2
-            metric = widened(P, floor[:, None].repeat(mean.shape[1], 1))
+            floor = np.full(mean.shape, self.floor)
+            if self.trust < math.inf:
+                floor += (_violation(mean, constraints)[:, None] / (2 * self.trust)) ** 2
+            metric = widened(P, floor)
         else:
             metric = np.tile(np.linalg.inv(self.weight), (len(mean), 1, 1))
         size = constraints.bounds.shape[1]

@@ -11,7 +11,6 @@ import numpy as np
 
 from ...kernels.arrays import Floats
 from .. import checks
-from ..filtering.headcount import Headcount
 from ..scene import Scene
 from ..tracker import Row, Tracker
 from .evidence import Evidence, OutOfTimeError, has_clock, read_logs
@@ -23,6 +22,7 @@ from .search import Finding, Search
 DEFAULT_KINDS = ("friction", "restitution", "noise")
 DEFAULT_MAX_ROWS = 10_000
 
+_PARTICLES = 32
 _ROUNDING = 1e-9
 _WHAT_SHOWS_IT = {
     "friction": "It shows only while something slides.",
@@ -73,8 +73,8 @@ def fit(
 
     searched = _searchable(scene, parameters, rows)
     if options.get("particles") is None:
-        # The search averages over many runs, so none needs the extra particles of an occlusion.
-        options["particles"] = Headcount.default(scene.mechanism).usual
+        # The search averages over many runs, so each can do with few.
+        options["particles"] = _PARTICLES
     evidence = Evidence(rows, options, seed, time.monotonic() + limit)
     findings, troubles = _search(scene, searched, evidence, seed, on_progress)
     values = {p.name: _fitted(p, findings.get(p.name, Finding(p.axis.start))) for p in parameters}
