@@ -1,5 +1,6 @@
 """Track one recording into one file, here or in a worker."""
 
+import copy
 import functools
 import threading
 import warnings
@@ -93,10 +94,15 @@ def _outcome(work: Callable[[], Outcome], on_warning: Callable[[str], None] | No
     )
 
 
+@functools.lru_cache(maxsize=1)
+def _tracker(scene: Scene, **options: Any) -> Tracker:
+    """A new one takes longer to get up to speed than a short log does. Each run starts afresh."""
+    return Tracker(scene, **options)
+
+
 def _write_estimate(scene: Scene, job: Job, on_progress: Callable[[float], None]) -> Outcome:
     log = open_scene_log(scene, job.logs)
-    # A new tracker for each recording makes its estimate independent of the others in the batch.
-    tracker = Tracker(scene, **job.options)
+    tracker = copy.copy(_tracker(scene, **job.options))
     recorder = Recorder(scene, tracker.columns, job.pages) if job.pages else None
     outcome = Outcome()
 

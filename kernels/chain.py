@@ -6,6 +6,8 @@ in order, floats go apart from them, and a function ignores any more of either. 
 layout of an array is not certain, `Chain.add` declines, and the caller enters the kernel the usual way.
 """
 
+import array
+import functools
 import platform
 import sys
 from typing import Any
@@ -19,7 +21,9 @@ from .arrays import Ints
 from .jit import kernel
 
 _IS_SYSTEM_V = sys.platform == "linux" and platform.machine() == "x86_64"
-_ARRAY = ("meminfo", "parent", "nitems", "itemsize", "data", "shape", "strides")
+_ARRAY_FIELDS = ("meminfo", "parent", "nitems", "itemsize", "data", "shape", "strides")
+_ARRAY, _FLOAT, _WORD, _NOTHING = "array", "float", "word", "nothing"
+_KINDS = {types.float64: _FLOAT, types.int64: _WORD, types.boolean: _WORD, types.none: _NOTHING}
 _WORDS, _FLOATS = 4, 8  # as many as go in registers, after the places for a result and an exception
 _FEW, _SOME, _MOST = 48, 128, 320  # the numbers of words that a call can be made with
 # A link of the chain has these fields, then where each float is, and then the words.
@@ -31,57 +35,69 @@ class Chain:
     """Call it to make the calls. It returns true, and stops, if one failed or went beyond its limit."""
 
     def __init__(self) -> None:
-        self._words: list[int] = []
+        self._words = array.array("q")
         self._alive: list[Any] = []
         self._links: Ints | None = None
+        self._spare = np.zeros(())  # for results and floats that are of no interest
 
     def add(self, function: Any, args: tuple[Any, ...], result: Any = None, limit: int | None = None) -> bool:
         """Append a call that has been made before, unless it is not of a kernel that can be chained.
 
         An argument of no dimensions is a float that is read anew each time. `result` is one to write to.
         """
-        compiled = list(getattr(function, "overloads", {}).values())
-        if not _IS_SYSTEM_V or len(compiled) != 1:
+        if not _IS_SYSTEM_V or len(getattr(function, "overloads", ())) != 1:
             return False
-        (own,), words, floats = compiled, [], []  # type: ignore[var-annotated]
-        expected = (types.none,) if limit is None else (types.boolean, types.int64)
-        if own.signature.return_type not in (expected if result is None else (types.float64,)):
-            return False
-        layouts = own.target_context.data_model_manager
-        if not all(
-            _flatten(kind, arg, layouts, words, floats)
-            for kind, arg in zip(own.signature.args, args, strict=True)
-        ):
+        address, returned, kinds = _entry(function)
+        wanted = _FLOAT if result is not None else _NOTHING if limit is None else _WORD
+        words: list[int] = []
+        floats: list[np.ndarray] = []
+        if returned != wanted or not _flatten(kinds, args, words, floats):
             return False
         if len(words) > _MOST or len(floats) > _FLOATS:
             return False
-        result = np.zeros(()) if result is None else result
-        floats += [result] * (_FLOATS - len(floats))
-        address = own.library.get_pointer_to_function(own.fndesc.llvm_func_name)
-        self._words += [address, result.ctypes.data, _ANY if limit is None else limit, len(words)]
-        self._words += [*(number.ctypes.data for number in floats), *words]
-        self._alive.append((own, args, floats, result))
+        spare = self._spare.ctypes.data
+        places = [number.ctypes.data for number in floats] + [spare] * (_FLOATS - len(floats))
+        header = address, spare if result is None else result.ctypes.data, _ANY if limit is None else limit
+        self._words.fromlist([*header, len(words), *places, *words])
+        self._alive.append((function, args, floats, result))
         self._links = None
         return True
 
     def __call__(self) -> bool:
         if self._links is None:
-            self._links = np.array(self._words + [0] * _MOST)  # The last call may read past its own words.
+            # The last call may read past its own words.
+            self._links = np.concatenate([np.asarray(self._words, np.int64), np.zeros(_MOST, np.int64)])
         return _follow(self._links)
 
 
-def _flatten(kind: Any, value: Any, layouts: Any, words: list[int], floats: list[np.ndarray]) -> bool:
-    """Append an argument as numba passes it. False if it is of some other kind."""
-    if isinstance(kind, types.Array) and tuple(layouts[kind]._fields) == _ARRAY:
-        words += [0, 0, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides]
-    elif isinstance(kind, types.BaseTuple):
-        return all(_flatten(*pair, layouts, words, floats) for pair in zip(kind, value, strict=True))
-    elif kind == types.float64:
-        floats.append(np.asarray(value, dtype=float))
-    elif kind in (types.int64, types.boolean) and not isinstance(value, np.ndarray):
-        words.append(int(value))
-    else:
-        return False
+@functools.cache
+def _entry(function: Any) -> tuple[int, Any, Any]:
+    """The address of a kernel with one signature, and the kinds of its result and of its arguments."""
+    (own,) = function.overloads.values()
+    layouts = own.target_context.data_model_manager
+
+    def kind(given: Any) -> Any:
+        if isinstance(given, types.BaseTuple):
+            return tuple(map(kind, given))
+        if isinstance(given, types.Array):
+            return _ARRAY if tuple(layouts[given]._fields) == _ARRAY_FIELDS else None
+        return _KINDS.get(given)
+
+    address = own.library.get_pointer_to_function(own.fndesc.llvm_func_name)
+    return address, kind(own.signature.return_type), tuple(map(kind, own.signature.args))
+
+
+def _flatten(kinds: tuple[Any, ...], values: Any, words: list[int], floats: list[np.ndarray]) -> bool:
+    """Append arguments as numba passes them. False if one is of some other kind."""
+    for kind, value in zip(kinds, values, strict=True):
+        if kind is _ARRAY:
+            words += (0, 0, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides)
+        elif kind is _FLOAT:
+            floats.append(np.asarray(value, dtype=float))
+        elif kind is _WORD and not isinstance(value, np.ndarray):
+            words.append(int(value))
+        elif not (isinstance(kind, tuple) and _flatten(kind, value, words, floats)):
+            return False
     return True
 
 

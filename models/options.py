@@ -6,7 +6,6 @@ from typing import Any
 import attrs
 
 from ..dynamics import BACKEND_NAMES, BackendFactory
-from ..dynamics.mechanism import Mechanism
 from ..estimation import (
     CompiledKalman,
     FilterpyKalman,
@@ -71,10 +70,11 @@ class Options:
         if not isinstance(self.seed, Integral) or self.seed < 0:
             raise ValueError(f"seed is {self.seed!r}. Give a whole number of 0 or more.")
 
-    def headcount(self, mechanism: Mechanism, smooth: bool) -> Headcount:
+    def headcount(self, smooth: bool) -> Headcount | None:
+        """That of all islands, or None if each has its default."""
         if self.particles is not None:
             return Headcount.fixed(int(self.particles))
-        return FOR_SMOOTHING if smooth else Headcount.default(mechanism)
+        return FOR_SMOOTHING if smooth else None
 
     @property
     def kalman_component(self) -> Kalman:

@@ -168,7 +168,7 @@ class Tracker:
     def _filtered(
         self, events: Iterable[tuple[Event, Any]], traced: bool
     ) -> Iterator[tuple[Event, State, Any]]:
-        particles = self._engine.options.headcount(self.scene.mechanism, smooth=traced)
+        particles = self._engine.options.headcount(smooth=traced)
         state = attrs.evolve(self._engine.start, particles=particles)
         # Keeping states is slow. A later row reaches back only by a delay, or to the last driven position.
         reach = self._reach - (0.0 if self._engine.path.count else self._window)

@@ -57,7 +57,7 @@ class Engine:
         self._load_places = _load_places(scene)
         self._loads_of: tuple[Floats | None, Floats, Floats] = (None, np.empty(0), np.empty(0))
         self.start = State(
-            particles=options.headcount(mechanism, smooth=False),
+            particles=options.headcount(smooth=False),
             t=-math.inf,
             simulated=-math.inf,
             islands=(),
@@ -99,7 +99,7 @@ class Engine:
             if drive := stride.drive:
                 h, velocity = drive.duration, drive.v
                 if self._grouping.can_meet:
-                    islands = self._grouping.regroup(islands, stride.t - h, h, drive.q, rng)
+                    islands = self._grouping.regroup(islands, stride, drive, rng)
                 row_duration = h if stride.starts_row else h + row_duration
             outcomes = []
             for island in islands:

@@ -11,14 +11,14 @@ import attrs
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ...dynamics.free_motion import with_driven
+from ...dynamics.free_motion import Drive, with_driven
 from ...dynamics.mechanism import Mechanism
 from ...estimation import Belief
 from ...estimation.resampling import heaviest, systematic
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import kernel
 from .headcount import Pace
-from .island import Island, IslandFilter
+from .island import Island, IslandFilter, Stride
 from .layout import Layout
 
 Filters = Callable[[tuple[int, ...]], IslandFilter]
@@ -45,12 +45,12 @@ class Grouping:
         self.can_meet = bool(self._bodies.size)
 
     def regroup(
-        self, islands: tuple[Island, ...], t: float, h: float, driven: Floats, rng: np.random.Generator
+        self, islands: tuple[Island, ...], stride: Stride, drive: Drive, rng: np.random.Generator
     ) -> tuple[Island, ...]:
-        """The islands for a step of `h` seconds from `t`: the same tuple, unless trees met or parted."""
+        """The islands for a stride that takes time: the same tuple, unless trees met or parted."""
         balls, group = np.full((len(self._radii), 4), np.nan), np.full(self._count, -1)
         for index, island in enumerate(islands):
-            self._measure(island, h, driven, balls)
+            self._measure(island, drive.duration, drive.q, balls)
             group[list(island.trees)] = index
         first, second = balls[self._bodies]
         together = group[self._trees[0]] == group[self._trees[1]]
@@ -67,7 +67,8 @@ class Grouping:
         known = {island.trees: island for island in islands}
         if known.keys() == set(groups):
             return islands
-        return tuple(known.get(trees) or self._formed(trees, islands, t, rng) for trees in groups)
+        t = stride.t - drive.duration
+        return tuple(known.get(trees) or self._formed(trees, islands, t, stride, rng) for trees in groups)
 
     def _measure(self, island: Island, h: float, driven: Floats, balls: Floats) -> None:
         part, belief = self._filters(island.trees), island.belief
@@ -92,12 +93,17 @@ class Grouping:
         )
 
     def _formed(
-        self, trees: tuple[int, ...], islands: Sequence[Island], t: float, rng: np.random.Generator
+        self,
+        trees: tuple[int, ...],
+        islands: Sequence[Island],
+        t: float,
+        stride: Stride,
+        rng: np.random.Generator,
     ) -> Island:
         sources = [(self._filters(old.trees), old) for old in islands if set(old.trees) & set(trees)]
         beliefs = [old.belief for _, old in sources]
         if len(beliefs) > 1:
-            count = max(map(len, beliefs))
+            count = max((stride.particles or self._filters(trees).headcount).usual, *map(len, beliefs))
             beliefs = [b.take(rng.permutation(systematic(b.weights, count, rng))) for b in beliefs]
         followers = [part.following.coasted(old.follower, t) for part, old in sources]
         layout, layouts = self._filters(trees).layout, [part.layout for part, _ in sources]

@@ -60,7 +60,7 @@ class Stride:
     driven: Floats  # the driven positions at the end
     starts_row: bool
     readings: Readings
-    particles: Headcount  # of each island
+    particles: Headcount | None  # of every island, in place of its default
 
 
 @record(eq=False)
@@ -115,6 +115,7 @@ class IslandFilter:
         # The paper's methods and other Kalman components are there for reference, and take the plain loop.
         is_default = options.method == "truncated" and options.kalman == "compiled"
         self._replay = Replay(self._rbpf, model, self._splitting) if is_default else None
+        self.headcount = Headcount.default(mechanism)
         self._is_whole = mechanism is scene.mechanism
         bodies = [getattr(scene.sensors[index], "body", index) for index in self.measurement.channels]
         self._sole = {
@@ -157,7 +158,9 @@ class IslandFilter:
         if drive:
             drive = drive if self._is_whole else self._own(drive)
             typical, widest = island.widths or self._splitting.widths(belief).tolist()
-            count = stride.particles.wanted(len(belief.points), pace, stride.t, typical, is_read)
+            count = (stride.particles or self.headcount).wanted(
+                len(belief.points), pace, stride.t, typical, is_read
+            )
             if count != len(belief.points):
                 ancestors = systematic(belief.weights, count, rng)
                 belief = belief.take(ancestors)

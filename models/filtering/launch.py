@@ -70,9 +70,8 @@ class Launcher:
             point, covariance, complete = start.fit(readings, stride.driven)
             if complete or overdue:
                 self._lay_down(entry.tree, point, islands, stride.driven)
-                islands.append(
-                    part.populate(point, start.varied(covariance, stride.particles.seldom), stride, rng)
-                )
+                count = (stride.particles or part.headcount).seldom
+                islands.append(part.populate(point, start.varied(covariance, count), stride, rng))
             else:
                 left.append(Waiting(entry.tree, self._belief(entry.tree, point, covariance), readings, since))
         return tuple(left), tuple(sorted(islands, key=lambda island: island.trees))

@@ -26,7 +26,7 @@ class Waiting:
 
 @record(eq=False)
 class State:
-    particles: Headcount  # of each island
+    particles: Headcount | None  # of every island, in place of its default
     t: float  # -inf before the first event
     simulated: float  # when the islands are; a moment behind `t` if the last step was too short to take
     islands: tuple[Island, ...]
