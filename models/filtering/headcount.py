@@ -35,10 +35,13 @@ class Headcount:
 
     @classmethod
     def default(cls, mechanism: Mechanism) -> "Headcount":
+        """For the mechanism of one island."""
         solids = sum(body.tree >= 0 and body.radius > 0 for body in mechanism.bodies)
         if mechanism.estimated_nv <= 3:  # Such particles are cheap.
             usual = 64 if mechanism.estimated_nv == 3 else 96
-        elif mechanism.nv > mechanism.estimated_nv or solids > 1:  # More contacts are in question at once.
+        elif (
+            mechanism.nv > min(mechanism.estimated_nv, 6) or solids > 1
+        ):  # More contacts are in question at once.
             usual = 48
         else:
             return ONE_BODY
