@@ -1,8 +1,8 @@
 """How many particles an island needs for its next step.
 
 Each reading thins them out, and each contact state that is in question needs some of its own. So a single
-body under a slow camera does with few, and with fewer still while it flies, slides or rests. One that is
-unseen, or whose angles are in doubt, may land on any side, and needs many.
+body over a single surface does with few under a slow camera, and with fewer still while it flies, slides or
+rests. One that is unseen, or whose angles are in doubt, may land on any side, and needs many.
 """
 
 import math
@@ -36,16 +36,12 @@ class Headcount:
     @classmethod
     def default(cls, mechanism: Mechanism) -> "Headcount":
         """For the mechanism of one island."""
-        solids = sum(body.tree >= 0 and body.radius > 0 for body in mechanism.bodies)
         if mechanism.estimated_nv <= 3:  # Such particles are cheap.
             usual = 64 if mechanism.estimated_nv == 3 else 96
-        elif (
-            mechanism.nv > min(mechanism.estimated_nv, 6) or solids > 1
-        ):  # More contacts are in question at once.
-            usual = 48
-        else:
-            return ONE_BODY
-        return cls(usual, 96, usual, usual)
+            return cls(usual, 96, usual, usual)
+        if mechanism.nv > min(mechanism.estimated_nv, 6):  # More contacts are in question at once.
+            return cls(48, 96, 48, 48)
+        return ONE_BODY if len(mechanism.pairs) <= 1 else AMONG_OBSTACLES
 
     def wanted(self, now: int, pace: "Pace", t: float, deviation: float, is_read: bool) -> int:
         """For a step to `t`, of `now` particles whose angles have this typical deviation."""
@@ -61,6 +57,8 @@ class Headcount:
 
 
 ONE_BODY = Headcount(32, 96, 12, 6)
+# A body that can strike several things. With fewer, the way an impact went is now and then in no particle.
+AMONG_OBSTACLES = Headcount(64, 96, 64, 64)
 # Smoothing picks among the particles of the past, so it needs more of them.
 FOR_SMOOTHING = Headcount.fixed(192)
 

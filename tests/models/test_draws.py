@@ -5,11 +5,12 @@ import pytest
 from scipy import stats
 
 from contactfilter.kernels.tape import ONCE
-from contactfilter.models import Tracker
+from contactfilter.models import PoseSensor, Tracker
 from contactfilter.models.filtering.chance import Chance
 from contactfilter.models.filtering.sampling import deviations
 
-from live_scenes import drop, pose, push
+from live_scenes import drop, pose, push, scene_of
+from scene_files import CUBE, link, robot
 
 
 def test_random_numbers_do_not_depend_on_how_they_are_asked_for():
@@ -54,3 +55,10 @@ def test_a_single_body_has_few_particles_until_it_is_unseen():
 def test_frequent_readings_and_pushers_keep_more_particles():
     assert counts(*drop())[-1] == 32
     assert min(counts(*push())) == 48
+
+
+def test_a_body_among_obstacles_keeps_more_particles():
+    mount = """<joint name="mount" type="fixed"><parent link="world"/><child link="wall"/>
+      <origin xyz="0.2 0 0.05"/></joint>"""
+    scene = scene_of([CUBE, robot(link("wall"), mount)], [PoseSensor("cube", 0.002, 0.02)])
+    assert min(counts(scene, drop()[1][::3])) == 64
