@@ -24,7 +24,8 @@ _STATED_VELOCITY = 0.01
 _GUESSED = 0.3
 
 _ITERATIONS = 30
-_LARGEST_TURN = 1.0
+# In one iteration. A chain of joints overshoots near a singular pose, which a single joint has not.
+_LARGEST_TURN_OF_CHAIN = 1.0
 # After a step of this size, what is left is about its square.
 _CONVERGED = 1e-3
 
@@ -68,6 +69,8 @@ class Start:
             vague, np.array(_VARIETY)[:, layout.turning.astype(int)], 1.0
         )
         self._anchored = np.concatenate([~self._unread, np.ones(nv + layout.nc, dtype=bool)])
+        joints = sum(body.joint.v.start < min(body.joint.v.stop, nv) for body in mechanism.bodies)
+        self._largest_turn = _LARGEST_TURN_OF_CHAIN if joints > 1 else np.pi
 
     def fit(self, readings: Readings, driven: Floats) -> tuple[Floats, Floats, bool]:
         """Mean and covariance given `readings`, by Gauss-Newton, and whether they tell enough."""
@@ -80,7 +83,7 @@ class Start:
             trusted = Observation(seen.matrix, seen.residual, seen.variance)
             posterior = CompiledKalman().correct(Gaussians(mean, prior), trusted).posterior
             turn = np.abs(posterior.mean[0, : layout.nv][layout.turning]).max(initial=0.0)
-            point = manifold.plus(point, posterior.mean / max(turn / _LARGEST_TURN, 1.0))
+            point = manifold.plus(point, posterior.mean / max(turn / self._largest_turn, 1.0))
             covariance = posterior.covariance
             if np.abs(posterior.mean).max() < _CONVERGED:
                 break
