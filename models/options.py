@@ -64,8 +64,8 @@ class Options:
         count = 1 if self.particles is None else self.particles
         if not isinstance(count, Integral) or not 1 <= count <= MAX_PARTICLES:
             raise ValueError(
-                f"particles is {self.particles!r}. Give a whole number from 1 to {MAX_PARTICLES:,}; "
-                "48 are enough for most scenes."
+                f"particles is {self.particles!r}. Give a whole number from 1 to {MAX_PARTICLES:,}, "
+                "or leave it out for a number that suits the scene."
             )
         if not isinstance(self.seed, Integral) or self.seed < 0:
             raise ValueError(f"seed is {self.seed!r}. Give a whole number of 0 or more.")
