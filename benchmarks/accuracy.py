@@ -29,10 +29,11 @@ from tosses import (
     race,
 )
 
+DEFAULT = "contactfilter, default"
 BASELINE = "filterpy, constant velocity"
 # Each family's estimator for a number of particles or members, and the numbers to try.
 FAMILIES: dict[str, tuple[Callable[[int], Estimator], tuple[int, ...]]] = {
-    "contactfilter": (lambda count: ours(particles=count), (8, 16, 24, 48, 128)),
+    "contactfilter": (lambda count: ours(particles=count), (8, 16, 32, 64, 128)),
     "MuJoCo ensemble Kalman filter": (
         lambda count: EnsembleKalmanFilter(1 / RATE, count),
         (25, 50, 100, 300),
@@ -47,16 +48,17 @@ def plot(results: Results, path: Path) -> None:
     """One panel for each quantity, and one line for each family."""
     figure = Figure(figsize=(11, 3.7), layout="constrained")
     for k, axes in enumerate(figure.subplots(1, len(QUANTITIES), sharex=True)):
-        for family, marker in zip([*FAMILIES, BASELINE], "os^D", strict=True):
+        for family, marker in zip([*FAMILIES, BASELINE, DEFAULT], "os^D*", strict=True):
             points = {size: (ms, found[k]) for (name, size), (found, ms) in results.items() if name == family}
-            label = family if family == BASELINE else f"{family} ({min(points)} to {max(points)})"
-            axes.semilogx(*np.transpose(list(points.values())), marker=marker, markersize=4, label=label)
+            label = f"{family} ({min(points)} to {max(points)})" if family in FAMILIES else family
+            style = {"marker": marker, "markersize": 9 if family == DEFAULT else 4, "label": label}
+            axes.semilogx(*np.transpose(list(points.values())), **style)
         axes.set(title=QUANTITIES[k], xlabel="CPU time per row, ms")
         axes.margins(0.12)
         axes.set_ylim(bottom=0)
         axes.grid(alpha=0.3)
     figure.supylabel("RMS error", fontsize="medium")
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
     figure.savefig(path, dpi=110)
 
 
@@ -66,14 +68,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--plot", type=Path, metavar="FILE", help="save the plot here")
     args = parser.parse_args(argv)
     tosses = load_tosses(args.folder, args.case, args.tosses)
-    entries = {(name, size): make(size) for name, (make, sizes) in FAMILIES.items() for size in sizes}
+    entries = {(DEFAULT, 0): ours()}
+    entries |= {(name, size): make(size) for name, (make, sizes) in FAMILIES.items() for size in sizes}
     with threadpool_limits(1):
         *raced, (_, baseline_ms) = race([*entries.values(), ConstantVelocity(1.0)], tosses)
         baseline = tuned(FILTERS, tosses)
-    results = dict(zip(entries, raced, strict=True)) | {(BASELINE, 1): (baseline, baseline_ms)}
+    results = dict(zip(entries, raced, strict=True)) | {(BASELINE, 0): (baseline, baseline_ms)}
     print_header("Filter", "Particles", *QUANTITIES, "ms a row")
     for (name, size), (found, ms) in results.items():
-        print_row(name, "" if name == BASELINE else str(size), *beside(found, baseline), f"{ms:.3g}")
+        print_row(name, str(size) if name in FAMILIES else "", *beside(found, baseline), f"{ms:.3g}")
     if args.plot:
         plot(results, args.plot)
     return 0

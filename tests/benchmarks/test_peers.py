@@ -68,7 +68,7 @@ def test_the_mujoco_filters_are_good_on_the_real_tosses(load, data):
 
 @pytest.mark.parametrize(
     ("script", "options", "lines"),
-    [("speed", [], 8), ("accuracy", ["--plot", "plot.png"], 13), ("smoothing", ["--case", "camera"], 4)],
+    [("speed", [], 8), ("accuracy", ["--plot", "plot.png"], 14), ("smoothing", ["--case", "camera"], 4)],
 )
 def test_a_script_prints_its_table(load, tmp_path, monkeypatch, capsys, script, options, lines):
     monkeypatch.chdir(tmp_path)
