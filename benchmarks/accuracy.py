@@ -51,8 +51,8 @@ def plot(results: Results, path: Path) -> None:
         for family, marker in zip([*FAMILIES, BASELINE, DEFAULT], "os^D*", strict=True):
             points = {size: (ms, found[k]) for (name, size), (found, ms) in results.items() if name == family}
             label = f"{family} ({min(points)} to {max(points)})" if family in FAMILIES else family
-            style = {"marker": marker, "markersize": 9 if family == DEFAULT else 4, "label": label}
-            axes.semilogx(*np.transpose(list(points.values())), **style)
+            width = 9 if family == DEFAULT else 4
+            axes.semilogx(*np.transpose(list(points.values())), marker=marker, markersize=width, label=label)
         axes.set(title=QUANTITIES[k], xlabel="CPU time per row, ms")
         axes.margins(0.12)
         axes.set_ylim(bottom=0)

@@ -69,7 +69,7 @@ class Start:
             vague, np.array(_VARIETY)[:, layout.turning.astype(int)], 1.0
         )
         self._anchored = np.concatenate([~self._unread, np.ones(nv + layout.nc, dtype=bool)])
-        joints = sum(body.joint.v.start < min(body.joint.v.stop, nv) for body in mechanism.bodies)
+        joints = sum(body.joint.kind != "weld" and not body.joint.driven for body in mechanism.bodies)
         self._largest_turn = _LARGEST_TURN_OF_CHAIN if joints > 1 else np.pi
 
     def fit(self, readings: Readings, driven: Floats) -> tuple[Floats, Floats, bool]:
