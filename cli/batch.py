@@ -12,7 +12,7 @@ from pathlib import Path
 
 import attrs
 
-from ..models.scene import Scene
+from ..models.scene.scene import Scene
 from ..recordings import atomic_output
 from . import console, process
 from .tracking import Job, Listener, Outcome, track, track_in_worker

@@ -10,7 +10,7 @@ from matplotlib.colors import to_rgba
 from scipy.spatial.transform import Rotation
 
 from ..kernels.arrays import Floats
-from ..models.columns import POSITION, QUATERNION, prefixed
+from ..models.scene.columns import POSITION, QUATERNION, prefixed
 from ..scenarios.demo import HIDDEN, SIDE, Demo
 from ..scenarios.tables import Table, stacked
 from .plots import OURS, READINGS, RIVAL, TRUTH, figure_at, timeline

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from . import arguments, console, outputs
 
 if TYPE_CHECKING:
-    from ..models.scene import Scene
+    from ..models.scene.scene import Scene
     from .batch import Outcomes
     from .tracking import Job, Outcome
 
@@ -52,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ..models import Tracker
-    from ..models.scene import Scene
+    from ..models.scene.scene import Scene
 
     scene = Scene.load(args.scene)
     # Options that do not suit the scene fail here, once, and not for each log.

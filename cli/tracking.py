@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 
 from ..models import Tracker
-from ..models.scene import Scene
+from ..models.scene.scene import Scene
 from ..recordings import write_table
 from ..scenarios.logs import open_scene_log
 from . import console, process

@@ -4,7 +4,7 @@ from .backend import Backend, Dynamics, Kinematics
 from .backends import BACKEND_NAMES, BackendFactory, make_backend
 from .errors import ModelError
 from .geometry.patches import Patches
-from .loading import load_mechanism, mechanism_from_plant
+from .loading.load import load_mechanism, mechanism_from_plant
 from .mechanism import Body, Joint, Loop, Mechanism
 
 __all__ = [

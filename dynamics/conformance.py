@@ -16,7 +16,7 @@ from .backends import BackendFactory, make_backend
 from .conformance_cases import CASES, Case, case_from_files
 from .errors import ModelError
 from .geometry.patches import Patches
-from .loading import PathLike
+from .loading.load import PathLike
 from .mechanism import Mechanism
 
 __all__ = ["CASE_NAMES", "check_backend", "check_backend_on"]

@@ -13,9 +13,9 @@ from pydrake.systems.framework import DiagramBuilder
 
 from ..kernels.arrays import Floats
 from .backend import Dynamics, Kinematics
-from .loading import PathLike, load_mechanism, mechanism_from_plant
+from .loading.load import PathLike, load_mechanism, mechanism_from_plant
+from .loading.parsing import drake_log
 from .mechanism import Mechanism
-from .parsing import drake_log
 
 _GROUND = -0.15
 _BOX = geometry.Box(0.1, 0.07, 0.05)

@@ -6,11 +6,10 @@ from typing import Protocol
 import attrs
 import numpy as np
 
-from ..kernels.arrays import Flags, Floats, Ints
+from ..kernels.arrays import Flags, Floats, Ints, plain
 from ..kernels.jit import inner, kernel
 from ..kernels.lanes import add_scaled, clear, inner_product, rescale
 from ..kernels.products import add_outer, add_product
-from ..kernels.tape import ONCE, Tape, taped
 from .belief import Gaussians
 from .errors import NumericalError
 from .model import Observation
@@ -80,23 +79,20 @@ class FilterpyKalman:
 class CompiledKalman:
     """The same numbers from batched and compiled code."""
 
-    @taped
-    def predict(self, prior: Gaussians, matrix: Floats, noise: Floats, _tape: Tape = ONCE) -> Gaussians:
-        noise = _tape.reuse(noise) if noise.ndim == 3 else _tape.fresh(as_covariance, noise)
+    def predict(self, prior: Gaussians, matrix: Floats, noise: Floats) -> Gaussians:
+        noise = np.array(noise, dtype=float, order="C") if noise.ndim == 3 else as_covariance(noise)
         moved = Gaussians(np.empty(prior.mean.shape), noise)
-        given = (_tape.plain(x) for x in (prior.mean, prior.covariance, matrix))
-        _tape.run(_predict, *given, moved.mean, moved.covariance, np.empty((2, *matrix.shape[1:])))
+        given = plain(prior.mean), plain(prior.covariance), plain(matrix)
+        _predict(*given, moved.mean, moved.covariance, np.empty((2, *matrix.shape[1:])))
         return moved
 
-    @taped
-    def correct(self, prior: Gaussians, observation: Observation, _tape: Tape = ONCE) -> Correction:
-        result = _blank_correction(prior, observation, _tape)
-        _tape.run(
-            _correct,
+    def correct(self, prior: Gaussians, observation: Observation) -> Correction:
+        result = _blank_correction(prior, observation)
+        _correct(
             result.posterior.mean,
             result.posterior.covariance,
-            _tape.plain(observation.matrix),
-            _tape.plain(observation.residual),
+            plain(observation.matrix),
+            plain(observation.residual),
             observation.variance,
             observation.blocks,
             observation.floors,
@@ -114,12 +110,12 @@ def as_covariance(noise: Floats) -> Floats:
     return noise if noise.ndim == 3 else noise[:, :, None] * np.eye(noise.shape[1])
 
 
-def widened(covariance: Floats, variances: Floats | None, tape: Tape = ONCE) -> Floats:
+def widened(covariance: Floats, variances: Floats | None) -> Floats:
     """Covariances with independent noise added."""
     if variances is None:
         return covariance
-    wider = tape.reuse(covariance)
-    tape.run(_add_variances, tape.plain(variances), wider)
+    wider = np.array(covariance, dtype=float, order="C")
+    _add_variances(plain(variances), wider)
     return wider
 
 
@@ -127,10 +123,10 @@ def symmetric(matrices: np.ndarray) -> Floats:
     return 0.5 * (matrices + np.swapaxes(matrices, -1, -2))
 
 
-def _blank_correction(prior: Gaussians, observation: Observation, tape: Tape = ONCE) -> Correction:
+def _blank_correction(prior: Gaussians, observation: Observation) -> Correction:
     shape = (len(prior.mean), len(observation.floors))
-    posterior = Gaussians(tape.copy(prior.mean), tape.copy(prior.covariance))
-    return Correction(posterior, tape.zeros(shape[0]), np.empty(shape, dtype=bool), np.empty(shape))
+    posterior = Gaussians(prior.mean.copy(), prior.covariance.copy())
+    return Correction(posterior, np.zeros(shape[0]), np.empty(shape, dtype=bool), np.empty(shape))
 
 
 @kernel

@@ -6,10 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from ..kernels.arrays import Floats, Ints
+from ..kernels.arrays import Floats, Ints, plain
 from ..kernels.jit import inner, kernel
 from ..kernels.lanes import add_scaled, clear, copy, inner_product
-from ..kernels.tape import ONCE, Tape, taped
 
 Quaternion = tuple[float, float, float, float]
 
@@ -45,22 +44,20 @@ class VectorsAndRotations:
         self.dimension = size - len(quaternions)
         self.starts = np.array([*sorted(quaternions), size], dtype=np.int64)
 
-    @taped
-    def plus(self, points: Floats, steps: Floats, _tape: Tape = ONCE) -> Floats:
+    def plus(self, points: Floats, steps: Floats) -> Floats:
         moved = np.empty((len(points), self.size))
-        _tape.run(_plus, _tape.plain(points), _tape.plain(steps), self.starts, moved)
+        _plus(plain(points), plain(steps), self.starts, moved)
         return moved
 
-    @taped
-    def minus(self, points: Floats, origins: Floats, _tape: Tape = ONCE) -> Floats:
+    def minus(self, points: Floats, origins: Floats) -> Floats:
         steps = np.empty((len(points), self.dimension))
-        _tape.run(_minus, _tape.plain(points), _tape.plain(origins), self.starts, steps)
+        _minus(plain(points), plain(origins), self.starts, steps)
         return steps
 
     def centre(self, points: Floats, log_weights: Floats) -> Floats:
         """A point from which to average these."""
         found = np.empty(points.shape[1])
-        _centre(ONCE.plain(points), ONCE.plain(log_weights), self.starts, found, np.empty((4, 4)))
+        _centre(plain(points), plain(log_weights), self.starts, found, np.empty((4, 4)))
         return found
 
 

@@ -6,17 +6,17 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..kernels.arrays import Floats, Ints
+from ..kernels.arrays import Floats, Ints, plain
 from ..kernels.jit import kernel
 from ..kernels.lanes import inner_product
-from ..kernels.tape import ONCE, Tape
 from .belief import Belief, Gaussians
 from .errors import NumericalError
 from .kalman import CompiledKalman, Correction, Kalman, widened
 from .manifold import Euclidean, Manifold
 from .model import Constraints, Observation, SwitchingModel, Transition
 from .projector import NoProjector, Projection, Projector
-from .resampling import Resampler, SystematicResampler, normalised, reweigh
+from .resampling import Resampler, SystematicResampler, normalised, reweigh, systematic
+from .stages import Narrower, Recoverer, Sizer, Update, Widening
 
 _RELINEARISATIONS = 12
 _NO_WEIGHT = -1000.0  # Its exponential is zero, yet differences of such logs stay finite.
@@ -34,6 +34,8 @@ class Step:
     observation: Observation | None
     correction: Correction | None
     feasible: bool  # False if no particle could be made to meet the model's constraints
+    narrowing: Update | None = None  # before the transition
+    widening: Widening | None = None  # between the prediction and the reading
 
 
 @attrs.frozen(eq=False)
@@ -50,28 +52,41 @@ class RBPF:
     before: Projector = attrs.field(factory=NoProjector)
     after: Projector = attrs.field(factory=NoProjector)
     resampler: Resampler = attrs.field(factory=SystematicResampler)
+    sizer: Sizer | None = None
+    narrower: Narrower | None = None
+    recoverer: Recoverer | None = None
 
     def step(self, belief: Belief, control: Any, reading: Any, rng: np.random.Generator) -> Step:
         """Advance under `control`, then correct with `reading`. Either may be None, to skip that half.
 
         Resampling waits for the start of the next step, so that estimates still see every particle.
         """
-        ancestors = transition = constrained = observation = correction = None
+        ancestors = narrowing = transition = constrained = widening = update = None
         if control is not None:
-            ancestors = self.resampler.ancestors(belief.weights, rng)
-            belief = belief if ancestors is None else belief.take(ancestors)
+            belief, ancestors = self._resample(belief, rng)
+            belief, narrowing = self._narrow(belief, rng)
             transition = self.model.transition(belief, control, rng)
-            constrained = constrain(self, belief, transition)
-            belief = predict(self, belief, transition, constrained.gaussians)
+            constrained = self._constrain(belief, transition)
+            belief = self._predict(belief, transition, constrained.gaussians)
         predicted = belief
         if reading is not None:
-            observation = self.model.observation(belief.points, belief.modes, reading)
-            correction = correct(self, belief, observation)
-            belief = weigh(self, belief, correction, observation)
-        require_finite(belief)
-        projected, feasible = self.project(belief, transition)
+            belief, update = self._correct(predicted, reading)
+            if self.recoverer and (widening := self.recoverer.widen(predicted, belief, update, rng)):
+                belief, update = self._correct(widening.belief, reading)
+        _require_finite(belief)
+        belief, feasible = self.project(belief, transition)
+        observation, correction = (update.observation, update.correction) if update else (None, None)
         return Step(
-            projected, ancestors, transition, constrained, predicted, observation, correction, feasible
+            belief,
+            ancestors,
+            transition,
+            constrained,
+            predicted,
+            observation,
+            correction,
+            feasible,
+            narrowing,
+            widening,
         )
 
     def project(self, belief: Belief, transition: Transition | None = None) -> tuple[Belief, bool]:
@@ -91,51 +106,58 @@ class RBPF:
                 break
             points = self.manifold.plus(belief.points, moved.mean)
             belief = Belief(points, moved.covariance, belief.modes, belief.log_weights, belief.log_evidence)
-            require_finite(belief)
+            _require_finite(belief)
             constraints, transition = self.model.constraints(points, None), None
         feasible = belief if constraints is None else _without_violators(belief, constraints)
         return (given, False) if feasible is None else (feasible, True)
 
+    def _resample(self, belief: Belief, rng: np.random.Generator) -> tuple[Belief, Ints | None]:
+        count = self.sizer.count(belief) if self.sizer else len(belief)
+        if count == len(belief):
+            ancestors = self.resampler.ancestors(belief.weights, rng)
+        else:
+            ancestors = systematic(belief.weights, count, rng)
+        return belief if ancestors is None else belief.take(ancestors), ancestors
 
-# The stages of a step. They take a tape so that a caller can replay them.
+    def _narrow(self, belief: Belief, rng: np.random.Generator) -> tuple[Belief, Update | None]:
+        H = self.narrower.rows(belief) if self.narrower else None
+        if H is None:
+            return belief, None
+        spread = np.linalg.cholesky(H @ belief.covariance @ H.transpose(0, 2, 1) + np.eye(H.shape[1]))
+        drawn = spread @ rng.standard_normal(H.shape[0] * H.shape[1]).reshape(len(H), -1, 1)
+        made_up = Observation(H, drawn[:, :, 0], np.ones(H.shape[1]))
+        found = self.kalman.correct(_centred(belief.covariance), made_up)
+        points = self.manifold.plus(belief.points, found.posterior.mean)
+        return attrs.evolve(belief, points=points, covariance=found.posterior.covariance), Update(
+            made_up, found
+        )
+
+    def _constrain(self, belief: Belief, transition: Transition) -> Projection:
+        disturbed = _centred(widened(belief.covariance, transition.disturbance))
+        if transition.constraints is None:
+            return Projection(disturbed)
+        return self.before.project(disturbed, transition.constraints)
+
+    def _predict(self, belief: Belief, transition: Transition, given: Gaussians) -> Belief:
+        prior = Gaussians(given.mean, widened(given.covariance, transition.drift))
+        moved = self.kalman.predict(prior, transition.matrix, transition.noise)
+        points = self.manifold.plus(transition.points, moved.mean + transition.offset)
+        weights = belief.log_weights, belief.log_evidence
+        if transition.log_ratio is not None:
+            weights = _reweighted(belief, transition.log_ratio)
+        return Belief(points, moved.covariance, transition.modes, *weights)
+
+    def _correct(self, belief: Belief, reading: Any) -> tuple[Belief, Update]:
+        observation = self.model.observation(belief.points, belief.modes, reading)
+        found = self.kalman.correct(_centred(belief.covariance), observation)
+        weights = _reweighted(belief, found.log_likelihood + observation.log_likelihood)
+        points = self.manifold.plus(belief.points, found.posterior.mean)
+        return Belief(points, found.posterior.covariance, belief.modes, *weights), Update(observation, found)
 
 
-def constrain(rbpf: RBPF, belief: Belief, transition: Transition, tape: Tape = ONCE) -> Projection:
-    disturbed = _centred(widened(belief.covariance, transition.disturbance, tape))
-    if transition.constraints is None:
-        return Projection(disturbed)
-    return tape.ask(rbpf.before.project, disturbed, transition.constraints)
-
-
-def predict(
-    rbpf: RBPF, belief: Belief, transition: Transition, given: Gaussians, tape: Tape = ONCE
-) -> Belief:
-    prior = Gaussians(given.mean, widened(given.covariance, transition.drift, tape))
-    moved = tape.ask(rbpf.kalman.predict, prior, transition.matrix, transition.noise)
-    points = tape.ask(rbpf.manifold.plus, transition.points, tape.add(moved.mean, transition.offset))
-    weights = belief.log_weights, belief.log_evidence
-    if transition.log_ratio is not None:
-        weights = _reweighted(belief, transition.log_ratio, tape)
-    return Belief(points, moved.covariance, transition.modes, *weights)
-
-
-def correct(rbpf: RBPF, belief: Belief, observation: Observation, tape: Tape = ONCE) -> Correction:
-    return tape.ask(rbpf.kalman.correct, _centred(belief.covariance), observation)
-
-
-def weigh(
-    rbpf: RBPF, belief: Belief, found: Correction, observation: Observation, tape: Tape = ONCE
-) -> Belief:
-    weights = _reweighted(belief, tape.add(found.log_likelihood, observation.log_likelihood), tape)
-    points = tape.ask(rbpf.manifold.plus, belief.points, found.posterior.mean)
-    return Belief(points, found.posterior.covariance, belief.modes, *weights)
-
-
-def _reweighted(belief: Belief, gained: Floats, tape: Tape) -> tuple[Floats, float]:
+def _reweighted(belief: Belief, gained: Floats) -> tuple[Floats, float]:
     log_weights = np.empty(len(belief))
-    return log_weights, tape.fresh(
-        reweigh, tape.plain(belief.log_weights), belief.log_evidence, tape.plain(gained), log_weights
-    )
+    return log_weights, reweigh(plain(belief.log_weights), belief.log_evidence, plain(gained), log_weights)
 
 
 def _centred(covariance: Floats) -> Gaussians:
@@ -152,9 +174,9 @@ def _is_broken(points: Floats, covariance: Floats, log_evidence: float) -> bool:
     return not abs(total + log_evidence) < math.inf
 
 
-def require_finite(belief: Belief, tape: Tape = ONCE) -> None:
-    arrays = tape.plain(belief.points), belief.covariance
-    if tape.at_most(0, _is_broken, *arrays, belief.log_evidence):
+def _require_finite(belief: Belief) -> None:
+    arrays = plain(belief.points), belief.covariance
+    if _is_broken(*arrays, belief.log_evidence):
         raise NumericalError("a particle's mean, covariance or weight is no longer finite")
 
 

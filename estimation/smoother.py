@@ -19,6 +19,7 @@ from .model import Constraints, Transition
 from .projector import Projection
 from .rbpf import Step
 from .resampling import systematic
+from .stages import Update
 
 
 @attrs.frozen(eq=False)
@@ -32,22 +33,18 @@ class Histories:
 
 def slimmed(step: Step) -> Step:
     """A step that is just as good for smoothing, and holds less memory."""
-    transition, constrained = step.transition, step.constrained
+    transition, constrained, region = step.transition, None, None
     if transition is not None:
+        cut = step.constrained
+        if transition.constraints and cut and cut.precision is not None and cut.value is not None:
+            order = np.argsort(cut.precision == 0, axis=1, kind="stable")
+            used = np.arange(len(order))[:, None], order[:, : np.count_nonzero(cut.precision, axis=1).max()]
+            rows, bounds = transition.constraints.rows[used], transition.constraints.bounds[used]
+            region = Constraints(rows, bounds, np.full(len(order), bounds.shape[1]))
+            shift = Gaussians(cut.gaussians.mean, step.belief.covariance)
+            constrained = Projection(shift, cut.precision[used], cut.value[used])
         fields = {field.name: getattr(transition, field.name) for field in attrs.fields(Transition)}
-        transition = attrs.evolve(Transition(**fields), constraints=None)
-    if transition and constrained and constrained.precision is not None and constrained.value is not None:
-        order = np.argsort(constrained.precision == 0, axis=1, kind="stable")
-        order = order[:, : np.count_nonzero(constrained.precision, axis=1).max()]
-        each, region = np.arange(len(order))[:, None], fields["constraints"]
-        rows = Constraints(
-            region.rows[each, order], region.bounds[each, order], np.full(len(order), order.shape[1])
-        )
-        transition = attrs.evolve(transition, constraints=rows)
-        shift = Gaussians(constrained.gaussians.mean, step.belief.covariance)
-        constrained = Projection(shift, constrained.precision[each, order], constrained.value[each, order])
-    else:
-        constrained = None
+        transition = Transition(**fields | {"constraints": region})  # type: ignore[arg-type]
     return attrs.evolve(step, transition=transition, constrained=constrained, predicted=step.belief)
 
 
@@ -87,27 +84,18 @@ class Smoother:
 
     def back(self, histories: Histories, step: Step) -> Histories:
         """From the end of a step to its start, along each particle's own ancestry."""
-        own, transition, constrained = histories.particles, step.transition, step.constrained
-        hindsight = histories.hindsight
+        own, hindsight, next_modes = histories.particles, histories.hindsight, histories.next_modes
         if step.observation is not None and step.correction is not None:
-            seen, hindsight = step.observation, hindsight.shifted(step.correction.posterior.mean[own])
-            heeded = ~step.correction.rejected[own].repeat(np.diff(seen.blocks), axis=1)
-            hindsight = hindsight.with_readings(seen.matrix[own], seen.residual[own], heeded / seen.variance)
-        parents = own if step.ancestors is None else step.ancestors[own]
-        if transition is None:
-            return Histories(parents, hindsight, histories.next_modes)
-        matrix, noise = transition.matrix[own], as_covariance(transition.noise[own])
-        if transition.drift is not None:
-            noise = noise + (matrix * transition.drift[own][:, None]) @ matrix.transpose(0, 2, 1)
-        hindsight = hindsight.before_noise(noise).before_matrix(matrix)
-        # A projector that only moves the mean has added a known input, which says nothing of the past.
-        if constrained and transition.constraints and constrained.precision is not None:
-            rows, precision = transition.constraints.rows[own], constrained.precision[own]
-            hindsight = hindsight.shifted(constrained.gaussians.mean[own])
-            hindsight = hindsight.with_readings(rows, np.asarray(constrained.value)[own], precision)
-        if transition.disturbance is not None:
-            hindsight = hindsight.before_noise(as_covariance(transition.disturbance[own]))
-        return Histories(parents, hindsight, transition.modes[own])
+            hindsight = _before_update(hindsight, Update(step.observation, step.correction), own)
+        if step.widening is not None:
+            hindsight = hindsight.before_noise(as_covariance(step.widening.variances[own]))
+            own = step.widening.parents[own]
+        if step.transition is not None:
+            hindsight = _before_transition(hindsight, step.transition, step.constrained, own)
+            next_modes = step.transition.modes[own]
+        if step.narrowing is not None:
+            hindsight = _before_update(hindsight, step.narrowing, own)
+        return Histories(own if step.ancestors is None else step.ancestors[own], hindsight, next_modes)
 
     def redrawn(self, histories: Histories, belief: Belief, rng: np.random.Generator) -> Histories:
         """Let each history choose between its particle and a few others, by how well they lead to its future.
@@ -132,3 +120,27 @@ class Smoother:
             raise NumericalError("a smoothed mean is not finite")
         points = self.manifold.plus(chosen.points, found.mean)
         return attrs.evolve(chosen, points=points, covariance=found.covariance)
+
+
+def _before_update(hindsight: Hindsight, update: Update, own: Ints) -> Hindsight:
+    seen, found = update.observation, update.correction
+    heeded = ~found.rejected[own].repeat(np.diff(seen.blocks), axis=1)
+    hindsight = hindsight.shifted(found.posterior.mean[own])
+    return hindsight.with_readings(seen.matrix[own], seen.residual[own], heeded / seen.variance)
+
+
+def _before_transition(
+    hindsight: Hindsight, transition: Transition, constrained: Projection | None, own: Ints
+) -> Hindsight:
+    matrix, noise = transition.matrix[own], as_covariance(transition.noise[own])
+    if transition.drift is not None:
+        noise = noise + (matrix * transition.drift[own][:, None]) @ matrix.transpose(0, 2, 1)
+    hindsight = hindsight.before_noise(noise).before_matrix(matrix)
+    # A projector that only moves the mean has added a known input, which says nothing of the past.
+    if constrained and transition.constraints and constrained.precision is not None:
+        rows, precision = transition.constraints.rows[own], constrained.precision[own]
+        hindsight = hindsight.shifted(constrained.gaussians.mean[own])
+        hindsight = hindsight.with_readings(rows, np.asarray(constrained.value)[own], precision)
+    if transition.disturbance is not None:
+        hindsight = hindsight.before_noise(as_covariance(transition.disturbance[own]))
+    return hindsight

@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from ..kernels.arrays import Floats, Ints
+from ..kernels.arrays import Floats, Ints, plain
 from ..kernels.jit import inner, kernel
 from ..kernels.lanes import add_scaled, clear, copy, inner_product, rescale
 from ..kernels.products import add_outer, add_product
-from ..kernels.tape import ONCE, Tape, taped
 from .belief import Gaussians
 from .model import Constraints
 from .projector import Projection
@@ -22,16 +21,17 @@ _LEAST_KEPT = 1e-9
 class TruncationProjector:
     """Exact mean and covariance for one row; several rows are taken one after the other."""
 
-    @taped
-    def project(self, gaussians: Gaussians, constraints: Constraints, _tape: Tape = ONCE) -> Projection:
-        mean, covariance = np.empty(gaussians.mean.shape), _tape.reuse(gaussians.covariance)
+    def project(self, gaussians: Gaussians, constraints: Constraints) -> Projection:
+        mean, covariance = (
+            np.empty(gaussians.mean.shape),
+            np.array(gaussians.covariance, dtype=float, order="C"),
+        )
         precision, value = np.empty((2, *constraints.bounds.shape))
-        _tape.run(
-            _truncate,
-            _tape.plain(gaussians.mean),
+        _truncate(
+            plain(gaussians.mean),
             mean,
             covariance,
-            _tape.plain(constraints.rows),
+            plain(constraints.rows),
             constraints.bounds,
             constraints.count,
             constraints.equalities,

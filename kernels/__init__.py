@@ -1,1 +1,4 @@
-"""What compiled code is written with. Nothing here is public, or knows of filters or physics."""
+"""What compiled code is written with: decorators, small vectors and loops.
+
+Nothing here is public, or knows of filters or physics.
+"""

@@ -4,13 +4,13 @@ from ..dynamics import ModelError
 from ..estimation import NumericalError
 from .errors import SceneError
 from .estimate import BodyEstimate, Contact, Estimate, Particles
-from .readings import Sampling
-from .scene import Scene
-from .scene_physics import ContactPair, Disturbance, Pin
-from .sensor_system import SimulatedSensors
-from .sensors import JointSensor, PlanarSensor, PoseSensor, PositionSensor, TouchSensor
+from .scene.physics import ContactPair, Disturbance, Pin
+from .scene.scene import Scene
+from .scene.sensors import JointSensor, PlanarSensor, PoseSensor, PositionSensor, TouchSensor
+from .sensing.simulated import Sampling
+from .systems.sensor_system import SimulatedSensors
+from .systems.tracker_system import TrackerSystem
 from .tracker import Tracker
-from .tracker_system import TrackerSystem
 
 __all__ = [
     "BodyEstimate",

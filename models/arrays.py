@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..kernels.arrays import Floats
-from . import checks
-from .filtering.events import RowParser
+from .scene import checks
+from .tracking.events import RowParser
 
 
 def rows_of(

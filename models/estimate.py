@@ -7,14 +7,14 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from ..dynamics.solver import SLIDING
+from ..dynamics.stepping.solver import SLIDING
 from ..kernels.arrays import Floats
-from . import checks
-from .columns import alphabetical
-from .filtering.island import Island
-from .filtering.last_step import BODY_A, BODY_B, FORCE, MODE, NORMAL, POINT
-from .filtering.state import State
-from .filtering.table import Part, Table
+from .contact.last_step import BODY_A, BODY_B, FORCE, MODE, NORMAL, POINT
+from .scene import checks
+from .scene.columns import alphabetical
+from .tracking.island import Island
+from .tracking.state import State
+from .tracking.table import Part, Table
 
 
 @attrs.frozen(eq=False)

@@ -15,7 +15,6 @@ from ..estimation import (
     QPProjector,
     TruncationProjector,
 )
-from .filtering.headcount import FOR_SMOOTHING, Headcount
 
 MAX_PARTICLES = 100_000
 
@@ -69,12 +68,6 @@ class Options:
             )
         if not isinstance(self.seed, Integral) or self.seed < 0:
             raise ValueError(f"seed is {self.seed!r}. Give a whole number of 0 or more.")
-
-    def headcount(self, smooth: bool) -> Headcount | None:
-        """That of all islands, or None if each has its default."""
-        if self.particles is not None:
-            return Headcount.fixed(int(self.particles))
-        return FOR_SMOOTHING if smooth else None
 
     @property
     def kalman_component(self) -> Kalman:

@@ -12,17 +12,18 @@ import numpy as np
 from ..dynamics import BackendFactory
 from ..estimation import Kalman
 from . import arrays
+from .diagnosis.summary import summarise
 from .estimate import Estimate
-from .filtering.diagnosis import summarise
-from .filtering.engine import Engine
-from .filtering.events import Event, RowParser
-from .filtering.rehearsal import rehearse
-from .filtering.smoothing import smoothed
-from .filtering.state import State
-from .filtering.table import Table
-from .filtering.timeline import History, in_order
 from .options import Options
-from .scene import Scene
+from .scene.scene import Scene
+from .tracking.engine import Engine
+from .tracking.events import Event, RowParser
+from .tracking.particle_count import FOR_SMOOTHING
+from .tracking.smoothing import smoothed
+from .tracking.state import State
+from .tracking.table import Table
+from .tracking.timeline import History, in_order
+from .tracking.warm_up import dry_run
 
 Row = tuple[float, Mapping[str, Any]]
 
@@ -102,7 +103,7 @@ class Tracker:
 
     def warm_up(self) -> None:
         """Compile or load all code that this scene needs, so that no `step` has to. Changes no estimate."""
-        rehearse(self._table)
+        dry_run(self._table)
 
     def step(self, t: float, values: Mapping[str, Any] | None = None) -> Estimate:
         """Take the readings and inputs stamped `t`, and return the estimate at the latest time so far.
@@ -168,7 +169,7 @@ class Tracker:
     def _filtered(
         self, events: Iterable[tuple[Event, Any]], traced: bool
     ) -> Iterator[tuple[Event, State, Any]]:
-        particles = self._engine.options.headcount(smooth=traced)
+        particles = self._engine.options.particles or (FOR_SMOOTHING if traced else None)
         state = attrs.evolve(self._engine.start, particles=particles)
         # Keeping states is slow. A later row reaches back only by a delay, or to the last driven position.
         reach = self._reach - (0.0 if self._engine.path.count else self._window)

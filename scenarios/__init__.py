@@ -1,6 +1,6 @@
 """Simulation and scoring for any scene, the demo, and the paper's experiments."""
 
-from ..models.readings import Sampling
+from ..models.sensing.simulated import Sampling
 from .metrics import Scores, evaluate
 from .simulation import Simulation, simulate
 

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from ..models import PoseSensor, Scene, Tracker
-from ..models.readings import Sampling
+from ..models.sensing.simulated import Sampling
 from .baselines import Prior, constant_velocity
 from .metrics import evaluate
 from .paper import ASSETS

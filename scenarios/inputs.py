@@ -7,11 +7,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..dynamics.free_motion import Drive
+from ..dynamics.stepping.free_motion import Drive
 from ..kernels.arrays import Floats
-from ..models import Scene, checks, columns
-from ..models.filtering.driven import DrivenPath
-from ..models.filtering.events import Event, RowParser
+from ..models import Scene
+from ..models.scene import checks, columns
+from ..models.tracking.driven import DrivenPath
+from ..models.tracking.events import Event, RowParser
 from ..recordings import open_log
 from .logs import layout_of
 from .tables import Table, named, rows_of, table_of

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..models.scene import Scene
-from ..models.sensors import JointSensor
+from ..models.scene.scene import Scene
+from ..models.scene.sensors import JointSensor
 from ..recordings import Layout, Log, open_log
 
 

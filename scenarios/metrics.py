@@ -8,8 +8,9 @@ import numpy as np
 
 from ..dynamics import make_backend
 from ..kernels.arrays import Floats
-from ..models import PlanarSensor, PoseSensor, Scene, checks, columns
-from ..models.symmetry import Symmetry
+from ..models import PlanarSensor, PoseSensor, Scene
+from ..models.scene import checks, columns
+from ..models.scene.symmetry import Symmetry
 from .quantities import Quantity, quantities
 from .tables import Table, stacked
 

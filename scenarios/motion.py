@@ -7,16 +7,17 @@ import attrs
 import numpy as np
 
 from ..dynamics import Backend
-from ..dynamics.coordinates import Coordinates
-from ..dynamics.free_motion import Drive
-from ..dynamics.sites import LIMIT, LOOP, Records
-from ..dynamics.solver import SLIDING
-from ..dynamics.stepper import Solve, SolvedStep, Stepper
+from ..dynamics.mechanism.coordinates import Coordinates
+from ..dynamics.stepping.free_motion import Drive
+from ..dynamics.stepping.sites import LIMIT, LOOP, Records
+from ..dynamics.stepping.solver import SLIDING
+from ..dynamics.stepping.stepper import Solve, SolvedStep, Stepper
 from ..estimation import NumericalError, VectorsAndRotations
 from ..kernels.arrays import Floats, Ints
 from ..kernels.jit import kernel
-from ..models import Scene, columns
-from ..models.filtering.layout import IMPULSE, SLIP, TOUCH, Layout
+from ..models import Scene
+from ..models.layout import IMPULSE, SLIP, TOUCH, Layout
+from ..models.scene import columns
 from .inputs import Inputs
 
 # The solver stops when no contact's velocity changes by more, in m/s.

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..kernels.arrays import Floats
 from ..models import Scene
-from ..models.columns import PLANAR, Columns, prefixed
+from ..models.scene.columns import PLANAR, Columns, prefixed
 from .simulation import Simulation, simulate
 from .tables import stacked
 

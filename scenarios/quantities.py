@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..kernels.arrays import Floats
-from ..models.columns import POSITION, QUATERNION, Columns, prefixed
-from ..models.symmetry import Symmetry
+from ..models.scene.columns import POSITION, QUATERNION, Columns, prefixed
+from ..models.scene.symmetry import Symmetry
 
 
 @attrs.frozen

@@ -10,10 +10,11 @@ from scipy.spatial.transform import Rotation
 
 from ..dynamics import Backend, BackendFactory, make_backend
 from ..kernels.arrays import Floats, Ints
-from ..models import PlanarSensor, Scene, TouchSensor, checks, columns
-from ..models.filtering.layout import IMPULSE, SLIP, TOUCH
-from ..models.readings import Sampling, as_rate, body_states, heading, measure, samplings, switch
-from ..models.sensors import Sensor
+from ..models import PlanarSensor, Scene, TouchSensor
+from ..models.layout import IMPULSE, SLIP, TOUCH
+from ..models.scene import checks, columns
+from ..models.scene.sensors import Sensor
+from ..models.sensing.simulated import Sampling, as_rate, body_states, heading, measure, samplings, switch
 from .inputs import Inputs
 from .motion import Motion, move
 from .tables import Table, named

@@ -9,9 +9,9 @@ from pydrake.systems.framework import DiagramBuilder
 from scipy.spatial.transform import Rotation
 
 from contactfilter.dynamics import make_backend, mechanism_from_plant
-from contactfilter.dynamics.free_motion import Drive
-from contactfilter.dynamics.solver import BILATERAL, ContactProblem
-from contactfilter.dynamics.stepper import Stepper
+from contactfilter.dynamics.stepping.free_motion import Drive
+from contactfilter.dynamics.stepping.solver import BILATERAL, ContactProblem
+from contactfilter.dynamics.stepping.stepper import Stepper
 
 G, STEP = 9.81, 0.01
 LEVEL = [1.0, 0.0, 0.0, 0.0]

@@ -44,7 +44,7 @@ def test_every_form_of_import_is_seen():
         "a.b",
         "contactfilter.dynamics.c",
         "contactfilter.cli",
-        "contactfilter.models.scene.Scene",
+        "contactfilter.models.scene.scene.Scene",
     ]
 
 

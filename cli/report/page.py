@@ -10,8 +10,8 @@ from scipy.special import chdtri
 
 from ...dynamics import make_backend
 from ...kernels.arrays import Floats
-from ...models.columns import position_columns
-from ...models.sensors import JointSensor, Sensor, TouchSensor
+from ...models.scene.columns import position_columns
+from ...models.scene.sensors import JointSensor, Sensor, TouchSensor
 from . import shapes
 from .readings import Shown, body_readings, joint_readings, poses_of, read_body
 from .recorder import MOST_LANES, Recorder

@@ -8,9 +8,9 @@ from scipy.spatial.transform import Rotation
 
 from ...dynamics import Backend, Mechanism
 from ...kernels.arrays import Floats
-from ...models.columns import PLANAR, POSITION, prefixed
-from ...models.sensors import BodySensor, JointSensor, PlanarSensor, PoseSensor
-from ...models.symmetry import Symmetry
+from ...models.scene.columns import PLANAR, POSITION, prefixed
+from ...models.scene.sensors import BodySensor, JointSensor, PlanarSensor, PoseSensor
+from ...models.scene.symmetry import Symmetry
 from .recorder import TURNS
 
 _BATCH = 64

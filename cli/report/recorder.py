@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from ...kernels.arrays import Floats
 from ...models import Scene, TouchSensor
-from ...models.columns import QUATERNION, position_columns, prefixed
+from ...models.scene.columns import QUATERNION, position_columns, prefixed
 from .thinning import Thinned
 
 Row = tuple[float, Mapping[str, float]]

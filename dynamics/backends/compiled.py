@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...kernels.arrays import Floats, Ints
-from ...kernels.tape import ONCE, Tape, taped
 from ..backend import Dynamics, Kinematics
 from ..geometry.finder import ContactFinder
 from ..geometry.patches import Patches
@@ -31,26 +30,21 @@ class CompiledBackend:
         self._nq, self._nv, self._nb = mechanism.nq, mechanism.nv, len(mechanism.bodies)
         self._finder = ContactFinder(mechanism.colliders, mechanism.pairs)
 
-    @taped
-    def kinematics(self, q: Floats, _tape: Tape = ONCE) -> Kinematics:
+    def kinematics(self, q: Floats) -> Kinematics:
         """Poses and Jacobians of all bodies."""
         q = as_rows(q, self._nq, "q")
         n, nb = len(q), self._nb
-        # The same entries are written for every state, so the others need be zeroed just once.
         poses = np.empty((n, nb, 3, 3)), np.empty((n, nb, 3)), np.zeros((n, nb, 6, self._nv))
-        if _tape.at_most(0, tree.place_bodies, self._links, self._facts, q, *poses):
+        if tree.place_bodies(self._links, self._facts, q, *poses):
             raise not_finite()
         return Kinematics(*poses)
 
-    @taped
-    def dynamics(self, q: Floats, v: Floats, _tape: Tape = ONCE) -> Dynamics:
+    def dynamics(self, q: Floats, v: Floats) -> Dynamics:
         """Inertia and forces, with the kinematics."""
-        placed = _tape.ask(self.kinematics, q)
+        placed = self.kinematics(q)
         n, nv = len(q), self._nv
         mass, force = np.empty((n, nv, nv)), np.empty((n, nv))
-        if _tape.at_most(
-            0,
-            tree.sum_dynamics,
+        if tree.sum_dynamics(
             self._links,
             self._facts,
             self._rotor_inertia,
@@ -65,10 +59,9 @@ class CompiledBackend:
             raise not_finite()
         return Dynamics(placed, mass, force)
 
-    @taped
-    def contacts(self, q: Floats, kinematics: Kinematics, reach: Floats, _tape: Tape = ONCE) -> Patches:
+    def contacts(self, q: Floats, kinematics: Kinematics, reach: Floats) -> Patches:
         """Contact points whose gap is below `reach`."""
-        return self._finder.find(kinematics.rotation, kinematics.position, reach, tape=_tape)
+        return self._finder.find(kinematics.rotation, kinematics.position, reach)
 
 
 def _pack(mechanism: Mechanism) -> tuple[Ints, Floats]:

@@ -16,10 +16,10 @@ from pydrake.multibody.plant import MultibodyPlant
 
 from ...kernels.arrays import Floats, Ints
 from ..errors import ModelError
+from ..loading.parsing import fingerprint, parse_models
+from ..loading.plant_joints import Link, read_layout
 from ..mechanism import Body, Joint, Mechanism
-from ..parsing import fingerprint, parse_models
-from ..plant_joints import Link, read_layout
-from ..plant_layout import PlantLayout
+from ..mechanism.plant_layout import PlantLayout
 
 # The mass matrix of all copies is dense, so beyond this many velocities a copy costs more than it saves.
 _MOST_VELOCITIES = 96

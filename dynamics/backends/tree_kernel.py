@@ -10,8 +10,8 @@ import math
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner, kernel
 from ...kernels.lanes import clear
-from ..rows import column, matrix_of
-from ..vectors import (
+from ...kernels.rows import column, matrix_of
+from ...kernels.vectors import (
     Matrix,
     Vector,
     about_axis,

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner, kernel
-from ..vectors import Vector, cross, dot, scale, subtract
+from ...kernels.vectors import Vector, cross, dot, scale, subtract
 from .solids import HALFSPACE, SPHERE, Solid, Solids, axis, extent, origin, place
 
 # Relative to the smaller solid: a face's normal is preferred to any that is better by less than this.

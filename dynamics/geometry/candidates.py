@@ -4,7 +4,7 @@ import math
 
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner
-from ..vectors import Vector, dot, load, put, subtract
+from ...kernels.vectors import Vector, dot, load, put, subtract
 
 MOST_POINTS = 8
 POINT, NORMAL, GAP, WEIGHT, _CLEARANCE = 0, 3, 6, 7, 8

@@ -8,7 +8,7 @@ import math
 
 from ...kernels.arrays import Floats
 from ...kernels.jit import inner
-from ..vectors import Vector, dot, load, moved, put, scale, subtract, unit
+from ...kernels.vectors import Vector, dot, load, moved, put, scale, subtract, unit
 from .candidates import GAP, NORMAL, propose
 from .distance import Separation, precision
 from .solids import (

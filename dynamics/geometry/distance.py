@@ -8,7 +8,7 @@ import math
 
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner
-from ..vectors import Vector, cross, dot, load, moved, put, scale, subtract, unit
+from ...kernels.vectors import Vector, cross, dot, load, moved, put, scale, subtract, unit
 from .solids import CONVEX, CYLINDER, ELLIPSOID, SPHERE, Solid, local_point, origin, support, world_direction
 
 Separation = tuple[float, Vector, Vector]

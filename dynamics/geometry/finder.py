@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...kernels.arrays import Floats
-from ...kernels.tape import ONCE, Tape
 from ..errors import ModelError
 from .bounds import mark_near
 from .candidates import COLUMNS, MOST_POINTS, Output
@@ -64,7 +63,6 @@ class ContactFinder:
         position: Floats,
         reach: Floats,
         separations: Separations | None = None,
-        tape: Tape = ONCE,
     ) -> Patches:
         """The points whose gap is below `reach` (N,), for bodies at (N, nb, 3, 3) and (N, nb, 3)."""
         poses = self._checked(rotation, position, reach)
@@ -72,13 +70,13 @@ class ContactFinder:
         n, k = len(poses[2]), self._capacity
         while True:
             output = (
-                tape.zeros(n, np.int64),
+                np.zeros(n, np.int64),
                 np.empty((n, k), np.int64),
                 np.empty((n, k)),
                 np.empty((n, k, 3)),
                 np.empty((n, k, 3)),
             )
-            needed = self._fill(poses, supplied, output, tape)
+            needed = self._fill(poses, supplied, output)
             if needed <= k:
                 return Patches(*output)
             k = self._capacity = needed + -needed % 4
@@ -90,15 +88,11 @@ class ContactFinder:
         mark_near(self._solids(), self._pairs, *poses, near)
         return near
 
-    def _fill(
-        self, poses: _Poses, supplied: tuple[Floats, Floats, Floats], output: Output, tape: Tape
-    ) -> int:
-        solids, needed, room = self._solids(), 0, output[1].shape[1]
+    def _fill(self, poses: _Poses, supplied: tuple[Floats, Floats, Floats], output: Output) -> int:
+        solids, needed = self._solids(), 0
         if len(self._plane_pairs):
             found = np.empty((self._most_extremes, COLUMNS))
-            needed = tape.at_most(
-                room, find_on_planes, solids, self._mesh, self._plane_pairs, *poses, found, output
-            )
+            needed = find_on_planes(solids, self._mesh, self._plane_pairs, *poses, found, output)
         if len(self._solid_pairs):
             polytope = (
                 np.empty((MOST_PROBES, 6)),
@@ -108,9 +102,7 @@ class ContactFinder:
             # One outline has a face's edges and every vertex. An edge of either outline gives two points.
             segments = np.empty((2 * self._most_extremes, SEGMENT_COLUMNS))
             found = np.empty((5 * self._most_extremes + 1, COLUMNS))
-            between = tape.at_most(
-                room,
-                find_between_solids,
+            between = find_between_solids(
                 solids,
                 self._mesh,
                 self._solid_pairs,

@@ -4,7 +4,7 @@ import math
 
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner, kernel
-from ..vectors import dot, load, moved, unit
+from ...kernels.vectors import dot, load, moved, unit
 from .bounds import FACE_PREFERENCE, axis_bound
 from .candidates import Output, append, propose, thin
 from .clipping import grow

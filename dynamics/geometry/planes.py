@@ -2,7 +2,7 @@
 
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner, kernel
-from ..vectors import dot, load, moved, scale, subtract
+from ...kernels.vectors import dot, load, moved, scale, subtract
 from .bounds import plane_bound
 from .candidates import MOST_POINTS, POINT, Output, append, propose, thin
 from .solids import HALFSPACE, Solid, Solids, axis, extremes, origin, place

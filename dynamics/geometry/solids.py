@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from ...kernels.arrays import Floats
 from ...kernels.jit import inner
-from ..vectors import Vector, dot, load, moved, put, scale, subtract, unit
+from ...kernels.vectors import Vector, dot, load, moved, put, scale, subtract, unit
 from .shapes import Collider, Shape
 
 SPHERE, ELLIPSOID, CAPSULE, CYLINDER, BOX, CONVEX, HALFSPACE = range(7)

@@ -12,9 +12,9 @@ import numpy as np
 from ...estimation import NumericalError
 from ...kernels.arrays import Floats
 from .. import arrays
-from ..filtering.events import RowParser
-from ..scene import Scene
+from ..scene.scene import Scene
 from ..tracker import Row, Tracker
+from ..tracking.events import RowParser
 
 
 class OutOfTimeError(Exception):

@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 
 from ...kernels.arrays import Floats
-from .. import checks
-from ..scene import Scene
+from ..scene import checks
+from ..scene.scene import Scene
 from ..tracker import Row, Tracker
 from .evidence import Evidence, OutOfTimeError, has_clock, read_logs
 from .parameters import KINDS, Parameter, changes, parameters_of, with_values

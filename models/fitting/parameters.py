@@ -8,9 +8,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..scene import Scene
-from ..scene_physics import Disturbance, pair_names
-from ..sensors import Sensor, TouchSensor
+from ..scene.physics import Disturbance, pair_names
+from ..scene.scene import Scene
+from ..scene.sensors import Sensor, TouchSensor
 from .scan import Axis
 from .scene_text import Edits, Pair, SceneText
 

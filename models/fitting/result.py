@@ -6,7 +6,7 @@ from pathlib import Path
 
 import attrs
 
-from ..scene import Scene
+from ..scene.scene import Scene
 from .scene_text import Edits, SceneText
 
 

@@ -11,9 +11,9 @@ import attrs
 import tomlkit
 from tomlkit.items import AoT, InlineTable
 
-from .. import checks, toml_text
-from ..columns import alphabetical
-from ..scene import Scene
+from ..scene import checks, toml_text
+from ..scene.columns import alphabetical
+from ..scene.scene import Scene
 
 Pair = tuple[str, str]
 # By the way to a value in the file. A sensor is named by its index, and a [[contact.pair]] by its bodies.

@@ -4,7 +4,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from contactfilter.models import Disturbance
-from contactfilter.models.columns import QUATERNION
+from contactfilter.models.scene.columns import QUATERNION
 from contactfilter.scenarios import simulate
 from contactfilter.scenarios.baselines import Prior, constant_velocity, finite_differences
 from contactfilter.scenarios.paper import EXPERIMENTS

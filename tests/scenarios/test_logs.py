@@ -1,7 +1,7 @@
 import pytest
 
 from contactfilter.models.errors import SceneError
-from contactfilter.models.scene import Scene
+from contactfilter.models.scene.scene import Scene
 from contactfilter.scenarios.logs import layout_of, open_scene_log
 
 from scene_files import CUBE_SCENE, write_bench, write_cube

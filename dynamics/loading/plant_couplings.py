@@ -1,0 +1,58 @@
+"""Reading what joins a plant's bodies besides its joints: force elements and constraints."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pydrake.multibody.tree import ForceElementIndex
+
+from ..errors import ModelError
+from ..mechanism import Body, ForceElement, Loop
+
+
+def read_force_elements(plant: Any, ours: Mapping[int, int], bodies: Sequence[Body]) -> list[ForceElement]:
+    """All but gravity, which is the first. `ours` maps the plant's body indices to those of `bodies`."""
+    elements = []
+    for index in range(1, plant.num_force_elements()):
+        element = plant.get_force_element(ForceElementIndex(index))
+        ends = tuple(ours[int(body.index())] for body in _ends(element))
+        name = type(element).__name__
+        if ends:
+            name += " between " + " and ".join(f"'{bodies[end].name}'" for end in ends)
+        # An element of an unknown kind may couple anything.
+        elements.append(ForceElement(name, ends or tuple(ours.values())))
+    return elements
+
+
+def read_loops(plant: Any, ours: Mapping[int, int], bodies: Sequence[Body]) -> list[Loop]:
+    """The distance constraints that act on a tree. Any other kind of constraint raises `ModelError`."""
+    distances = plant.GetDefaultDistanceConstraintParams()
+    others = [str(key.get_value()) for key in plant.GetConstraintIds() if key not in distances]
+    if others:
+        raise ModelError(
+            f"The plant has a coupler (mimic), ball, weld or tendon constraint, with id {', '.join(others)}. "
+            "Only distance constraints are supported. Remove it, and drive the joints that it couples or "
+            "close the loop with a pin."
+        )
+    loops = []
+    for key in sorted(distances):
+        held = distances[key]
+        first, second = ours[int(held.bodyA())], ours[int(held.bodyB())]
+        name = f"distance between {bodies[first].name} and {bodies[second].name}"
+        if max(bodies[first].tree, bodies[second].tree) < 0:
+            continue
+        if np.isfinite(held.stiffness()):
+            warnings.warn(f"The {name} has a finite stiffness, but is taken as rigid.", stacklevel=2)
+        loops.append(Loop(name, (first, second), np.array([held.p_AP(), held.p_BQ()]), held.distance()))
+    return loops
+
+
+def _ends(element: Any) -> list[Any]:
+    if hasattr(element, "joint"):
+        return [element.joint().parent_body(), element.joint().child_body()]
+    if hasattr(element, "bodyA"):
+        return [element.bodyA(), element.bodyB()]
+    if hasattr(element, "link0"):
+        return [element.link0(), element.link1()]
+    return []

@@ -1,0 +1,146 @@
+"""From a contact state to the linear model that holds in it, and to the region where it holds."""
+
+import math
+
+import attrs
+import numpy as np
+
+from ...kernels.arrays import Floats, Ints
+from ...kernels.jit import inner, kernel
+from ...kernels.lanes import add_scaled, clear, copy
+from ...kernels.vectors import Vector, add, cross, dot, scale
+from .stepper import Solve, SolvedStep, Stepper
+from .velocity_map import FACTS, map_velocities
+
+
+@attrs.frozen(eq=False)
+class LinearStep:
+    """x' = (x ⊞ coast) ⊞ (matrix · ξ + offset), for the ξ that meet rows · ξ ≥ bounds: the paper's R̃."""
+
+    coast: Floats  # (N, n), the step at constant velocity
+    matrix: Floats  # (N, n, n)
+    offset: Floats  # (N, n)
+    rows: Floats  # (N, K, n)
+    bounds: Floats  # (N, K)
+    count: Ints  # (N,)
+
+
+def linearise(stepper: Stepper, step: SolvedStep) -> LinearStep:
+    """The linear model of each solved contact state. The clearances stay as they are."""
+    (N, n), K = step.deviation.shape, 3 * step.pose.approach.shape[1]
+    model = LinearStep(
+        np.zeros((N, n)),
+        np.empty((N, n, n)),
+        np.empty((N, n)),
+        np.empty((N, K, n)),
+        np.empty((N, K)),
+        np.zeros(N, np.int64),
+    )
+    mean = final = _velocity_map(stepper, step, step.pose, model)
+    if step.velocity is not step.pose:
+        final = _velocity_map(stepper, step, step.velocity, model)
+    _assemble(
+        step.free.v,
+        mean,
+        final,
+        stepper.coordinates.rotations,
+        step.duration,
+        model.coast,
+        model.matrix,
+        model.offset,
+    )
+    return model
+
+
+def _velocity_map(stepper: Stepper, step: SolvedStep, solve: Solve, model: LinearStep) -> Floats:
+    """A solve's velocity: n slopes by ξ, and then a constant. Its inequalities are added to `model`."""
+    problem, solution = solve.problem, solve.solution
+    (N, K, _, nv), n = problem.jacobian.shape, step.deviation.shape[1]
+    width = n + 1 + 2 * nv
+    velocity = np.empty((N, nv, width))
+    map_velocities(
+        solve.rows.sites.records,
+        problem.count,
+        problem.jacobian,
+        problem.friction,
+        problem.inverse_mass,
+        solve.offset_gradient,
+        solution.velocity,
+        solution.impulse,
+        solution.contact_velocity,
+        solution.mode,
+        solution.response,
+        solution.softness,
+        step.free.kinematics.jacobian,
+        stepper.moving,
+        step.free.v,
+        step.free.gradient,
+        solve.lead,
+        step.deviation,
+        solve is step.velocity,
+        velocity,
+        model.rows,
+        model.bounds,
+        model.count,
+        np.empty((3 * K, width)),
+        np.empty((nv, 3 * K)),
+        np.empty((K, FACTS)),
+        np.empty((nv, nv)),
+        np.empty((2, max(width, step.free.v.shape[1]))),
+    )
+    return velocity
+
+
+@inner
+def _transport(turn: Vector, matrix: Floats, offset: Floats, r: int) -> None:
+    """Rows r to r + 2 hold h ∂v/∂ξ. Make them the change of a rotation that has first turned by `turn`."""
+    squared = dot(turn, turn)
+    a, b = 0.5 - squared / 24.0, 1.0 / 6.0 - squared / 120.0
+    if squared > 0.01:
+        angle = math.sqrt(squared)
+        a, b = (1.0 - math.cos(angle)) / squared, (angle - math.sin(angle)) / (squared * angle)
+    for j in range(len(offset) + 1):
+        last = j == len(offset)
+        change = (
+            (offset[r], offset[r + 1], offset[r + 2])
+            if last
+            else (matrix[r, j], matrix[r + 1, j], matrix[r + 2, j])
+        )
+        own = (1.0 * (j == r), 1.0 * (j == r + 1), 1.0 * (j == r + 2))
+        # exp(turn) = I + J [turn]×, where J is the left Jacobian of SO(3).
+        change = add(change, cross(turn, own))
+        once = cross(turn, change)
+        change = add(add(own, change), add(scale(a, once), scale(b, cross(turn, once))))
+        if last:
+            offset[r], offset[r + 1], offset[r + 2] = change
+        else:
+            matrix[r, j], matrix[r + 1, j], matrix[r + 2, j] = change
+
+
+@kernel
+def _assemble(
+    v: Floats,
+    mean: Floats,
+    final: Floats,
+    rotations: Ints,
+    h: float,
+    coast: Floats,
+    matrix: Floats,
+    offset: Floats,
+) -> None:
+    nv, n = mean.shape[1], coast.shape[1]
+    clear(offset)
+    for p in range(len(v)):
+        clear(matrix[p])
+        for i in range(nv):
+            coast[p, i] = h * v[p, i]
+            offset[p, i], offset[p, nv + i] = h * (mean[p, i, n] - v[p, i]), final[p, i, n] - v[p, i]
+            add_scaled(matrix[p, i], h, mean[p, i][:n])
+            copy(matrix[p, nv + i], final[p, i][:n])
+        for i in range(n):
+            if not nv <= i < 2 * nv:
+                matrix[p, i, i] += 1.0
+        for r in rotations:
+            for i in range(r, r + 3):
+                matrix[p, i, i] -= 1.0
+            _transport((coast[p, r], coast[p, r + 1], coast[p, r + 2]), matrix[p], offset[p], r)

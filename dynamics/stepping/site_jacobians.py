@@ -1,0 +1,166 @@
+"""The Jacobians of sites: how fast each gap opens, and each contact slips, per unit of velocity."""
+
+import math
+
+import attrs
+import numpy as np
+
+from ...kernels.arrays import Floats, Ints
+from ...kernels.jit import inner, kernel
+from ...kernels.lanes import clear, inner_product
+from ...kernels.rows import column, store, triple, twist
+from ...kernels.vectors import Vector, add, cross, dot, scale, subtract
+from ..mechanism import Mechanism
+from .sites import LIMIT, LOOP, SITE, Records, Site, Sites, tangents
+
+# A gap that changes by less than this for a unit of every estimated coordinate cannot be acted on.
+_IMMOVABLE = 1e-7
+_SAME = 1e-9
+
+
+@attrs.frozen(eq=False)
+class SiteRows:
+    """Sites, with the velocity u = jacobian · v + surface of each along its normal and two tangents."""
+
+    sites: Sites
+    jacobian: Floats  # (N, K, 3, nv), over the estimated coordinates
+    surface: Floats  # (N, K, 3), what the driven coordinates add: the paper's ∂Ψ/∂t
+    origin: Ints  # (N, K), each site's place in the list that it was taken from
+
+
+def moving_bodies(mechanism: Mechanism) -> Ints:
+    """1 for each body that something moves, else 0."""
+    fixed = mechanism.fixed_poses()
+    return np.array([index not in fixed for index in range(len(mechanism.bodies))], dtype=np.int64)
+
+
+def site_rows(
+    sites: Sites,
+    wanted: Ints,
+    body_jacobian: Floats,
+    moving: Ints,
+    v: Floats,
+    ahead: float,
+    nv: int,
+) -> SiteRows:
+    """The rows of the sites whose `wanted` (N, K) is not zero, with their levers `ahead` seconds along `v`.
+
+    `v` holds all coordinates, of which the first `nv` are estimated. Sites that those cannot move are left
+    out, and so are repeats, such as the top and the bottom corner of a body that stays in a plane.
+    """
+    N, K = sites.records.shape
+    kept = Sites(np.empty((N, K), SITE), np.empty(N, np.int64))
+    rows = SiteRows(kept, np.empty((N, K, 3, nv)), np.empty((N, K, 3)), np.empty((N, K), np.int64))
+    outputs = kept.records, kept.count, rows.jacobian, rows.surface, rows.origin
+    _fill(sites.records, sites.count, wanted, body_jacobian, moving, v, ahead, *outputs)
+    return rows
+
+
+@inner
+def _swing(spin: Vector, time: float, arm: Vector) -> Vector:
+    """How far an arm's tip moves. Cayley's rotation keeps the arm's length, however fast the spin."""
+    half = scale(0.5 * time, spin)
+    once = cross(half, arm)
+    return scale(2.0 / (1.0 + dot(half, half)), add(once, cross(half, once)))
+
+
+@inner
+def _carry_forward(site: Site, body_jacobian: Floats, b_moves: int, v: Floats, time: float) -> None:
+    """Move a site with its bodies."""
+    spin, velocity = twist(body_jacobian[site.a], v)
+    swing = _swing(spin, time, triple(site.anchor))
+    store(site.arm_a, add(triple(site.arm_a), swing))
+    store(site.anchor, add(triple(site.anchor), swing))
+    if b_moves:
+        spin_b, velocity_b = twist(body_jacobian[site.b], v)
+        store(site.arm_b, add(add(triple(site.arm_b), swing), scale(time, subtract(velocity, velocity_b))))
+        normal = add(triple(site.normal), scale(time, cross(spin_b, triple(site.normal))))
+        store(site.normal, scale(1.0 / math.sqrt(dot(normal, normal)), normal))
+
+
+@inner
+def _carry_loop(site: Site, body_jacobian: Floats, v: Floats, time: float) -> None:
+    """Each end turns with its own body, and a rod follows its ends."""
+    (spin_a, velocity_a), (spin_b, velocity_b) = (
+        twist(body_jacobian[site.a], v),
+        twist(body_jacobian[site.b], v),
+    )
+    swing_a, swing_b = cross(spin_a, triple(site.arm_a)), cross(spin_b, triple(site.arm_b))
+    store(site.arm_a, add(triple(site.arm_a), scale(time, swing_a)))
+    store(site.arm_b, add(triple(site.arm_b), scale(time, swing_b)))
+    rod = triple(site.anchor)
+    if dot(rod, rod) > 0.0:
+        rod = add(rod, scale(time, subtract(add(velocity_a, swing_a), add(velocity_b, swing_b))))
+        store(site.anchor, rod)
+        store(site.normal, scale(1.0 / math.sqrt(dot(rod, rod)), rod))
+
+
+@inner
+def _add_body(
+    J: Floats, arm: Vector, normal: Vector, sign: float, v: Floats, rows: Floats, surface: Floats
+) -> None:
+    first, second = tangents(normal)
+    for j in range(len(v)):
+        turn, move = column(J, j)
+        moved = scale(sign, add(move, cross(turn, arm)))
+        along = dot(normal, moved), dot(first, moved), dot(second, moved)
+        if j < rows.shape[1]:
+            rows[0, j] += along[0]
+            rows[1, j] += along[1]
+            rows[2, j] += along[2]
+        else:
+            store(surface, add(triple(surface), scale(v[j], along)))
+
+
+@inner
+def _is_repeat(records: Records, jacobian: Floats, k: int) -> bool:
+    for earlier in range(k):
+        if records[earlier].pair == records[k].pair and abs(records[earlier].gap - records[k].gap) < _SAME:
+            difference = 0.0
+            for d in range(3):
+                for j in range(jacobian.shape[2]):
+                    difference += abs(jacobian[earlier, d, j] - jacobian[k, d, j])
+            if difference < _SAME:
+                return True
+    return False
+
+
+@kernel
+def _fill(
+    given: Records,
+    given_count: Ints,
+    wanted: Ints,
+    body_jacobian: Floats,
+    moving: Ints,
+    v: Floats,
+    ahead: float,
+    records: Records,
+    count: Ints,
+    jacobian: Floats,
+    surface: Floats,
+    origin: Ints,
+) -> None:
+    for p in range(len(count)):
+        k = 0
+        for source in range(given_count[p]):
+            if not wanted[p, source]:
+                continue
+            records[p, k], origin[p, k] = given[p, source], source
+            site, rows, J = records[p, k], jacobian[p, k], body_jacobian[p]
+            clear(rows)
+            store(surface[p, k], (0.0, 0.0, 0.0))
+            if site.pair == LIMIT:
+                rows[0, site.a] = site.normal[0]
+            else:
+                if ahead and site.pair == LOOP:
+                    _carry_loop(site, J, v[p], ahead)
+                elif ahead:
+                    _carry_forward(site, J, moving[site.b], v[p], ahead)
+                _add_body(J[site.a], triple(site.arm_a), triple(site.normal), 1.0, v[p], rows, surface[p, k])
+                if moving[site.b]:
+                    _add_body(
+                        J[site.b], triple(site.arm_b), triple(site.normal), -1.0, v[p], rows, surface[p, k]
+                    )
+            if inner_product(rows[0], rows[0]) > _IMMOVABLE**2 and not _is_repeat(records[p], jacobian[p], k):
+                k += 1
+        count[p] = k

@@ -1,0 +1,245 @@
+"""The fast contact solver: projected Gauss-Seidel on the round friction cone.
+
+v = free_velocity + M⁻¹ Jᵀ p,    u = J v + offset,
+0 ≤ p_n ⊥ u_n ≥ 0,    |p_t| ≤ μ p_n,    p_t = −μ p_n u_t / |u_t| wherever u_t ≠ 0.
+"""
+
+import math
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from ...kernels.arrays import Floats, Ints
+from ...kernels.jit import inner, kernel
+from ...kernels.lanes import add_scaled, copy
+from ...kernels.vectors import Vector
+
+OPEN, STICKING, SLIDING = 0, 1, 2
+BILATERAL = -1.0  # in place of a friction coefficient: one row that pushes and pulls
+
+# Slower than this, in m/s, a gap is not opening and a contact is not slipping.
+STILL = 1e-4
+# Contacts that still disagree by this many m/s after all sweeps contradict each other.
+_CONTRADICTION = 0.02
+# Where a contact is faster than this many m/s, the tolerance grows in proportion, up to this many times.
+_SLOW, _LOOSEST = 0.05, 20.0
+
+
+@attrs.frozen(eq=False)
+class ContactProblem:
+    """N problems of up to K contacts, each with a normal row and two tangents."""
+
+    inverse_mass: Floats  # (N, nv, nv)
+    free_velocity: Floats  # (N, nv)
+    jacobian: Floats  # (N, K, 3, nv)
+    offset: Floats  # (N, K, 3)
+    friction: Floats  # (N, K)
+    count: Ints  # (N,)
+
+
+@attrs.frozen(eq=False)
+class ContactSolution:
+    """The velocities and impulses that solve a `ContactProblem`, and its contact state."""
+
+    velocity: Floats  # (N, nv)
+    impulse: Floats  # (N, K, 3)
+    contact_velocity: Floats  # (N, K, 3), u
+    mode: Ints  # (N, K): OPEN, STICKING or SLIDING
+    response: Floats  # (N, K, 3, nv), M⁻¹ Jᵀ of the closed contacts
+    residual: Floats  # (N,), the largest change of a contact's velocity in the last sweep, in m/s
+    softness: Floats  # (N,), 0 or the compliance of the normal rows, relative to each one's inverse mass
+
+
+Solver = Callable[[ContactProblem, float, int, Floats | None], ContactSolution]
+
+
+def solve(
+    problem: ContactProblem, tolerance: float, sweeps: int, guess: Floats | None = None
+) -> ContactSolution:
+    """Sweep from the impulses `guess` until nothing changes by `tolerance` m/s, or by more in fast contact.
+
+    Contradictory contacts, as on a body wedged between driven ones, have no solution. They are solved again
+    as springs, which share out the overlap and leave the body where it is.
+    """
+    N, K = problem.friction.shape
+    solution = ContactSolution(
+        np.empty(problem.free_velocity.shape),
+        np.zeros((N, K, 3)) if guess is None else guess,
+        np.empty((N, K, 3)),
+        np.empty((N, K), np.int64),
+        np.empty(problem.jacobian.shape),
+        np.empty(N),
+        np.empty(N),
+    )
+    _solve(
+        problem.inverse_mass,
+        problem.free_velocity,
+        problem.jacobian,
+        problem.offset,
+        problem.friction,
+        problem.count,
+        tolerance,
+        sweeps,
+        solution.velocity,
+        solution.impulse,
+        solution.contact_velocity,
+        solution.mode,
+        solution.response,
+        solution.residual,
+        solution.softness,
+        np.empty((K, 8)),
+    )
+    return solution
+
+
+@inner
+def _prepare(inverse_mass: Floats, J: Floats, response: Floats, local: Floats) -> None:
+    """Fill M⁻¹ Jᵀ of one contact, and the numbers of its own 3 x 3 block that a sweep needs."""
+    for i in range(J.shape[1]):
+        x = y = z = 0.0
+        for j in range(J.shape[1]):
+            x, y, z = (
+                x + inverse_mass[i, j] * J[0, j],
+                y + inverse_mass[i, j] * J[1, j],
+                z + inverse_mass[i, j] * J[2, j],
+            )
+        response[0, i], response[1, i], response[2, i] = x, y, z
+    normal = a = b = c = first = second = 0.0
+    for j in range(J.shape[1]):
+        normal += J[0, j] * response[0, j]
+        a, b, c = a + J[1, j] * response[1, j], b + J[1, j] * response[2, j], c + J[2, j] * response[2, j]
+        first, second = first + J[1, j] * response[0, j], second + J[2, j] * response[0, j]
+    # A body that stays in a plane cannot slip along one of the tangents.
+    soft = 1e-9 * (normal + a + c)
+    a, c = a + soft, c + soft
+    scale = 1.0 / (a * c - b * b)
+    local[0], local[1], local[2], local[3] = 1.0 / normal, c * scale, -b * scale, a * scale
+    local[4], local[5], local[6], local[7] = (
+        2.0 / (a + c + math.sqrt((a - c) ** 2 + 4 * b * b)),
+        first,
+        second,
+        normal,
+    )
+
+
+@inner
+def _velocity(J: Floats, offset: Floats, v: Floats) -> Vector:
+    x, y, z = offset[0], offset[1], offset[2]
+    for j in range(len(v)):
+        x, y, z = x + J[0, j] * v[j], y + J[1, j] * v[j], z + J[2, j] * v[j]
+    return x, y, z
+
+
+@inner
+def _relax(
+    u: Vector, mu: float, softness: float, local: Floats, response: Floats, p: Floats, v: Floats
+) -> float:
+    """Solve one contact with the others held. Returns the size of the change, in m/s."""
+    normal = (p[0] - local[0] * u[0]) / (1.0 + softness)
+    if mu != BILATERAL:
+        normal = max(normal, 0.0)
+    push = normal - p[0]
+    first = second = 0.0
+    if mu > 0.0 and normal > 0.0:
+        x, y, limit = u[1] + local[5] * push, u[2] + local[6] * push, mu * normal
+        first, second = p[1] - local[1] * x - local[2] * y, p[2] - local[2] * x - local[3] * y
+        if first * first + second * second > limit * limit:
+            # One step length for both tangents makes the impulse end up against the slip.
+            first, second = p[1] - local[4] * x, p[2] - local[4] * y
+            shrink = min(limit / math.sqrt(first * first + second * second + 1e-300), 1.0)
+            first, second = shrink * first, shrink * second
+    x, y = first - p[1], second - p[2]
+    for j in range(len(v)):
+        v[j] += push * response[0, j] + x * response[1, j] + y * response[2, j]
+    p[0], p[1], p[2] = normal, first, second
+    return local[7] * (abs(push) + abs(x) + abs(y))
+
+
+@inner
+def _sweep(
+    J: Floats,
+    offset: Floats,
+    mu: Floats,
+    softness: float,
+    local: Floats,
+    response: Floats,
+    p: Floats,
+    v: Floats,
+) -> float:
+    change = 0.0
+    for k in range(len(mu)):
+        u = _velocity(J[k], offset[k], v)
+        if u[0] < 0.0 or p[k, 0] != 0.0 or mu[k] == BILATERAL:
+            change = max(change, _relax(u, mu[k], softness, local[k], response[k], p[k], v))
+    return change
+
+
+@inner
+def _mode(u: Vector, mu: float, p: Floats) -> int:
+    if mu == BILATERAL:
+        return STICKING
+    # Of redundant contacts, one may be closed and still carry nothing.
+    if p[0] <= 0.0 and u[0] > STILL:
+        return OPEN
+    saturated = p[1] * p[1] + p[2] * p[2] >= 0.99 * (mu * p[0]) ** 2
+    return SLIDING if saturated and u[1] * u[1] + u[2] * u[2] > STILL * STILL else STICKING
+
+
+@kernel
+def _solve(
+    inverse_mass: Floats,
+    free_velocity: Floats,
+    J: Floats,
+    offset: Floats,
+    friction: Floats,
+    count: Ints,
+    tolerance: float,
+    sweeps: int,
+    v: Floats,
+    impulse: Floats,
+    contact_velocity: Floats,
+    mode: Ints,
+    response: Floats,
+    residual: Floats,
+    softness: Floats,
+    local: Floats,
+) -> None:
+    copy(v, free_velocity)
+    for p in range(len(count)):
+        fastest, is_free = _SLOW * _SLOW, True
+        for k in range(count[p]):
+            u = _velocity(J[p, k], offset[p, k], free_velocity[p])
+            contact_velocity[p, k, 0], contact_velocity[p, k, 1], contact_velocity[p, k, 2] = u
+            fastest, mode[p, k] = max(fastest, min(u[0], 0.0) ** 2 + u[1] * u[1] + u[2] * u[2]), OPEN
+            is_free &= u[0] > STILL and impulse[p, k, 0] == 0.0 and friction[p, k] != BILATERAL
+        if is_free:
+            residual[p] = softness[p] = 0.0
+            continue
+        for k in range(count[p]):
+            _prepare(inverse_mass[p], J[p, k], response[p, k], local[k])
+            for d in range(3):
+                if impulse[p, k, d] != 0.0:
+                    add_scaled(v[p], impulse[p, k, d], response[p, k, d])
+        enough = tolerance * min(math.sqrt(fastest) / _SLOW, _LOOSEST)
+        for attempt in range(2):
+            softness[p] = attempt
+            for _ in range(sweeps):
+                residual[p] = _sweep(
+                    J[p],
+                    offset[p],
+                    friction[p][: count[p]],
+                    softness[p],
+                    local,
+                    response[p],
+                    impulse[p],
+                    v[p],
+                )
+                if residual[p] <= enough:
+                    break
+            if residual[p] < _CONTRADICTION:
+                break
+        for k in range(count[p]):
+            u = _velocity(J[p, k], offset[p, k], v[p])
+            contact_velocity[p, k, 0], contact_velocity[p, k, 1], contact_velocity[p, k, 2] = u
+            mode[p, k] = _mode(u, friction[p, k], impulse[p, k])

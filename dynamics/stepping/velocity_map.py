@@ -1,0 +1,268 @@
+"""A solve's velocity as an affine function of the deviation ξ, and the region of ξ that keeps its modes.
+
+Once the modes are known, the closed contacts are equations, G v + E ξ + C p = 0, and their impulses act along
+the rows of H. A small compliance C stands in for the inverse of the paper's K, which is singular whenever
+contacts are redundant. Eliminating the impulses leaves one system of the size of v:
+
+    (I + M⁻¹ Hᵀ C⁻¹ G) ∂v/∂ξ = ∂(free velocity)/∂ξ − M⁻¹ Hᵀ C⁻¹ E.
+
+Its solution holds the paper's A (the δv columns), and B u (the δq columns and the constant). Each equation,
+in E and in X, is one row that sums to zero: n slopes by ξ, a constant, the slopes by δq through the levers,
+and those by the change of v.
+
+The levers stand apart because a step is solved with those of the undeviated pose. The region has to be that
+of the very solve that drew the modes. With any other, the regions overlap and truncation biases the mean.
+"""
+
+import math
+
+from ...kernels.arrays import Floats, Ints
+from ...kernels.jit import inner, kernel
+from ...kernels.lanes import add_scaled, clear, copy, inner_product, rescale
+from ...kernels.products import add_outer, add_product
+from .lever_terms import add_lever_terms
+from .sites import Records
+from .solver import BILATERAL, OPEN, SLIDING
+
+# Relative to a contact's own inverse mass.
+COMPLIANCE = 1e-4
+# Without friction no eigenvalue of ∂v/∂δv exceeds one. With it they are unbounded near a jam, which is
+# Painlevé's paradox. Where their mean square exceeds this, the size of sliding friction is held fixed.
+_JAMMED = 2.0
+# Columns of `facts`. The first three are the firmness 1 / C along the normal, the heading and across it.
+_HEADING_X, _HEADING_Y = 3, 4
+FACTS = 5
+
+
+@inner
+def _start(gradient: Floats, lead: float, deviation: Floats, X: Floats) -> None:
+    """Without contact: the identity, and the change of the free velocity away from the solved deviation."""
+    nv, n = len(X), len(deviation)
+    clear(X)
+    for i in range(nv):
+        add_scaled(X[i], -lead, gradient[i])
+        X[i, n] = lead * inner_product(gradient[i], deviation) + deviation[nv + i]
+        X[i, nv + i] -= 1.0
+        X[i, X.shape[1] - nv + i] = 1.0
+
+
+@inner
+def _heading(mode: int, u: Floats, p: Floats) -> tuple[float, float]:
+    """The direction of slip, or of the slip that friction is holding back, in the tangent plane."""
+    x, y = (u[1], u[2]) if mode == SLIDING else (-p[1], -p[2])
+    length = math.sqrt(x * x + y * y)
+    return (x / length, y / length) if length > 0.0 else (1.0, 0.0)
+
+
+@inner
+def _close(
+    mode: int,
+    mu: float,
+    softness: float,
+    own: float,
+    J: Floats,
+    p: Floats,
+    u: Floats,
+    E: Floats,
+    facts: Floats,
+) -> None:
+    """Complete the three equations of a closed contact whose inverse mass is `own`."""
+    nv, x, y = J.shape[1], facts[_HEADING_X], facts[_HEADING_Y]
+    first, n = E.shape[1] - nv, E.shape[1] - 2 * nv - 1
+    for j in range(nv):
+        E[1, first + j], E[2, first + j] = x * J[1, j] + y * J[2, j], x * J[2, j] - y * J[1, j]
+    compliance = COMPLIANCE * own
+    facts[0], facts[1], facts[2] = 1.0 / (compliance + softness * own), 0.0, 0.0
+    E[0, n] += p[0] / facts[0]
+    E[1, n] += x * u[1] + y * u[2]
+    E[2, n] += x * u[2] - y * u[1]
+    if mu > 0.0 and mode == SLIDING:
+        # The impulse keeps its size and turns with the slip, which makes the sideways row a soft one.
+        facts[2] = mu * p[0] / (math.sqrt(u[1] * u[1] + u[2] * u[2]) + mu * p[0] * compliance)
+    elif mu > 0.0:
+        facts[1] = facts[2] = 1.0 / compliance
+        E[1, n] += compliance * (x * p[1] + y * p[2])
+
+
+@inner
+def _weigh_equations(drag: float, Y: Floats, facts: Floats, first: int, W: Floats) -> None:
+    """Three columns of M⁻¹ Hᵀ C⁻¹. Y is the contact's M⁻¹ Jᵀ, and `drag` the friction of a unit impulse."""
+    x, y = facts[_HEADING_X], facts[_HEADING_Y]
+    for i in range(len(W)):
+        along, across = x * Y[1, i] + y * Y[2, i], x * Y[2, i] - y * Y[1, i]
+        W[i, first] = facts[0] * (Y[0, i] - drag * along)
+        W[i, first + 1], W[i, first + 2] = facts[1] * along, facts[2] * across
+
+
+@inner
+def _eliminate(X: Floats, column: Floats) -> None:
+    """Gauss-Jordan with row pivoting, until the slopes by v are the identity."""
+    first = X.shape[1] - len(X)
+    for k in range(len(X)):
+        best = k
+        for i in range(k + 1, len(X)):
+            if abs(X[i, first + k]) > abs(X[best, first + k]):
+                best = i
+        if best != k:
+            add_scaled(X[k], math.copysign(1.0, X[k, first + k] * X[best, first + k]), X[best])
+        rescale(X[k], 1.0 / X[k, first + k])
+        for i in range(len(X)):
+            column[i] = X[i, first + k] if i != k else 0.0
+        add_outer(X, -1.0, column, X[k])
+
+
+@inner
+def _is_jammed(X: Floats) -> bool:
+    nv, squares = len(X), 0.0
+    for i in range(nv):
+        for j in range(nv):
+            squares += X[i, nv + j] * X[j, nv + i]
+    return not abs(squares) < _JAMMED * nv
+
+
+@inner
+def _substitute(X: Floats, E: Floats) -> None:
+    """Make an equation a function of ξ alone, without the levers."""
+    first = len(E) - len(X)
+    add_product(E[: first - len(X)], -1.0, E[first:], X)
+
+
+@inner
+def _require(
+    function: Floats, factor: float, constant: float, deviation: Floats, rows: Floats, bounds: Floats, k: int
+) -> int:
+    """Add the row factor · function + constant ≥ 0 as row k, and return how many rows there now are.
+
+    The solve is inexact, and redundant impulses are not unique. So a row can be wrong about the very
+    deviation that was solved. Such a row is left out, which keeps the region from being empty.
+    """
+    n = len(deviation)
+    bounds[k] = -factor * function[n] - constant
+    copy(rows[k], function[:n])
+    rescale(rows[k], factor)
+    return k + 1 if factor * inner_product(deviation, function) >= bounds[k] else k
+
+
+@inner
+def _add_inequalities(
+    records: Records,
+    mode: Ints,
+    friction: Floats,
+    p: Floats,
+    E: Floats,
+    facts: Floats,
+    X: Floats,
+    with_friction: bool,
+    deviation: Floats,
+    rows: Floats,
+    bounds: Floats,
+    count: int,
+    cone: Floats,
+) -> int:
+    """Open gaps stay open, impulses push, sliding keeps its direction, and sticking stays inside the cone."""
+    n = len(deviation)
+    clear(cone)
+    for k in range(len(records)):
+        mu = friction[k]
+        if mu == BILATERAL:
+            continue
+        _substitute(X, E[3 * k])
+        if mode[k] == OPEN:
+            count = _require(E[3 * k], 1.0, 0.0, deviation, rows, bounds, count)
+        else:
+            count = _require(E[3 * k], -facts[k, 0], p[k, 0], deviation, rows, bounds, count)
+        if with_friction and mode[k] != OPEN and mu > 0.0:
+            _substitute(X, E[3 * k + 1])
+            if mode[k] == SLIDING:
+                count = _require(E[3 * k + 1], 1.0, 0.0, deviation, rows, bounds, count)
+            else:
+                # The points of a patch trade friction freely, so only their sum has a bound.
+                add_scaled(cone, -mu * facts[k, 0], E[3 * k][: n + 1])
+                add_scaled(cone, -facts[k, 1], E[3 * k + 1][: n + 1])
+                cone[n] += mu * p[k, 0] + facts[k, _HEADING_X] * p[k, 1] + facts[k, _HEADING_Y] * p[k, 2]
+        if cone[n] != 0.0 and (k + 1 == len(records) or records[k + 1].pair != records[k].pair):
+            count = _require(cone, 1.0, 0.0, deviation, rows, bounds, count)
+            clear(cone)
+    return count
+
+
+@kernel
+def map_velocities(
+    records: Records,
+    count: Ints,
+    J: Floats,
+    friction: Floats,
+    inverse_mass: Floats,
+    offset_gradient: Floats,
+    velocity: Floats,
+    impulse: Floats,
+    u: Floats,
+    mode: Ints,
+    response: Floats,
+    softness: Floats,
+    body_jacobian: Floats,
+    moving: Ints,
+    v: Floats,
+    gradient: Floats,
+    lead: float,
+    deviation: Floats,
+    with_friction: bool,
+    maps: Floats,
+    rows: Floats,
+    bounds: Floats,
+    row_count: Ints,
+    E: Floats,
+    W: Floats,
+    facts: Floats,
+    stiffness: Floats,
+    scratch: Floats,
+) -> None:
+    """Fill the first n + 1 columns of `maps`, (N, nv, n + 1 + 2 nv), and append to the rows of the region."""
+    nv, n = velocity.shape[1], deviation.shape[1]
+    whole, cone = scratch[0][: v.shape[1]], scratch[1][: n + 1]
+    for p in range(len(count)):
+        X, closed = maps[p], False
+        copy(whole, v[p])
+        copy(whole, velocity[p])
+        clear(stiffness)
+        clear(E[: 3 * count[p]])
+        for k in range(count[p]):
+            site, own = records[p, k], E[3 * k : 3 * k + 3]
+            copy(own[0], offset_gradient[p, k])
+            own[0, n] = u[p, k, 0] - inner_product(deviation[p], offset_gradient[p, k])
+            copy(own[0][n + 1 + nv :], J[p, k, 0])
+            if mode[p, k] != OPEN:
+                closed, heading = True, _heading(mode[p, k], u[p, k], impulse[p, k])
+                facts[k, _HEADING_X], facts[k, _HEADING_Y] = heading
+                if site.pair >= 0:
+                    add_lever_terms(
+                        site, heading, impulse[p, k], body_jacobian[p], moving[site.b], whole,
+                        own, n + 1, stiffness,
+                    )  # fmt: skip
+                lightness = inner_product(J[p, k, 0], response[p, k, 0])
+                _close(
+                    mode[p, k], friction[p, k], softness[p], lightness, J[p, k], impulse[p, k], u[p, k],
+                    own, facts[k],
+                )  # fmt: skip
+        for drag in (1.0, 0.0):
+            _start(gradient, lead, deviation[p], X)
+            if not closed:
+                break
+            clear(W)
+            for k in range(count[p]):
+                if mode[p, k] != OPEN:
+                    mu = drag * friction[p, k] if mode[p, k] == SLIDING else 0.0
+                    _weigh_equations(mu, response[p, k], facts[k], 3 * k, W)
+            add_product(X[:, n + 1 : n + 1 + nv], -1.0, inverse_mass[p], stiffness)
+            add_product(X, 1.0, W[:, : 3 * count[p]], E)
+            _eliminate(X, cone)
+            if not _is_jammed(X):
+                break
+        row_count[p] = _add_inequalities(
+            records[p][: count[p]], mode[p], friction[p], impulse[p], E, facts, X, with_friction,
+            deviation[p], rows[p], bounds[p], row_count[p], cone,
+        )  # fmt: skip
+        for i in range(nv):
+            add_scaled(X[i], 1.0, X[i][n + 1 : n + 1 + nv])
+            X[i, n] -= velocity[p, i]
+        rescale(X, -1.0)

@@ -1,0 +1,184 @@
+"""How far real objects stray from the rigid model between impacts. docs/algorithm.md says why.
+
+Values are for lengths. An angle's are divided by the size of what it turns.
+"""
+
+import math
+
+import attrs
+import numpy as np
+
+from ...dynamics.stepping.offsets import CLEARANCES
+from ...dynamics.stepping.sites import Records
+from ...estimation import Belief
+from ...kernels.arrays import Floats
+from ...kernels.jit import inner, kernel
+from ..layout import GRIP, LEVEL, PRESSED, Layout
+from ..scene.scene import Scene
+from .sampling import deviations
+
+# Of the pose in m/√s, and of the velocity in m/s/√s. The second pair is added in contact at 1 m/s or more.
+# At lower speeds the pose's term goes with the root of the speed, and the velocity's with the speed.
+ALWAYS = (0.0004, 0.03)
+MOVING = (0.0045, 0.3)
+
+# Each tree of each particle is in a regime: its prior, a factor on the noise, and a spread of log friction.
+REGIMES = ((0.35, 0.3, 0.0), (0.55, 1.0, 0.1), (0.1, 2.5, 1.0))
+# In spreads. Surfaces that dig in or catch grip far more than they should; few grip far less.
+_LEAST_GRIP, _MOST_GRIP = -1.0, 1.5
+# How often a regime is drawn anew: per second, and per metre travelled.
+SWITCHING = (0.05, 12.0)
+# Travel at less than about this many m/s hardly counts: slow pushing brings few surprises.
+_CREEP = 0.05
+
+# The clearances' deviation as a share of the contact tolerance, and how often they are forgotten: per second,
+# and per size of the tree travelled.
+CLEARANCE_SHARE = 0.5
+FORGETTING = (0.1, 0.3)
+
+_TERMS = np.dtype(
+    [("tree", np.int64), ("size", float), ("lever", float), ("stated", float)]
+    + [(name, float, 2) for name in ("always", "moving")]  # variances of (δq, δv)
+)
+_TREE = np.dtype([("extent", float), ("clearance", float), ("switching", float, 2), ("forgetting", float, 2)])
+
+
+Dice = tuple[Floats, Floats]  # the uniform and the normal random numbers of one step
+
+
+@attrs.frozen(eq=False)
+class Draw:
+    """One deviation for each particle, from its Gaussian with the disturbance added."""
+
+    disturbance: Floats  # (N, n) variances
+    drift: Floats  # (N, n) variances
+    deviation: Floats  # (N, n)
+    margin: Floats  # (N,), how far the particle's spread can close a gap, in metres
+    grip: Floats  # (N, trees), factors on friction
+    retention: Floats  # (N, trees), the share of its clearances that a tree keeps
+
+
+class ProcessNoise:
+    """The noise terms of one island."""
+
+    def __init__(self, scene: Scene, layout: Layout) -> None:
+        self._terms = terms = np.zeros(layout.nv, _TERMS)
+        terms["tree"], terms["size"], terms["lever"] = layout.tree_of, layout.sizes, layout.levers
+        if scene.disturbance is None:
+            terms["always"], terms["moving"] = (np.outer(1 / layout.sizes, x) ** 2 for x in (ALWAYS, MOVING))
+        else:
+            stated = np.where(layout.turning, scene.disturbance.angular, scene.disturbance.linear)
+            terms["stated"] = stated**2
+        self.clearance_variance = (CLEARANCE_SHARE * scene.tolerance) ** 2
+        self._trees = np.array(
+            [(extent, self.clearance_variance, SWITCHING, FORGETTING) for extent in layout.extents], _TREE
+        )
+        self._regimes = np.array(REGIMES)
+
+    def draw_regimes(self, modes: Floats, rng: np.random.Generator) -> None:
+        """Put the trees of (N, k) `modes` in regimes, in the prior's proportions and a random order."""
+        for tree in range(len(self._trees)):
+            marks = (rng.permutation(len(modes)) + rng.random()) / len(modes)
+            _choose_regimes(self._regimes, marks, tree, modes.reshape(len(modes), -1, 3))
+
+    def loosen(self, modes: Floats, chosen: np.ndarray, rng: np.random.Generator) -> None:
+        """Put the trees of the `chosen` particles in the loosest regime."""
+        for tree in range(len(self._trees)):
+            marks = np.where(chosen, 1.0 - self._regimes[-1, 0] * rng.random(len(modes)), 1.0)
+            _choose_regimes(self._regimes, marks, tree, modes.reshape(len(modes), -1, 3))
+
+    def roll(self, belief: Belief, rng: np.random.Generator) -> Dice:
+        N, n, _ = belief.covariance.shape
+        return rng.random(N * len(self._trees)), rng.standard_normal((N + 1) // 2 * n)
+
+    def draw(self, belief: Belief, modes: Floats, h: float, dice: Dice) -> Draw:
+        """Switch the regimes in `modes` (N, slots, 3), and draw what the contact state is solved for."""
+        (N, n, _), trees = belief.covariance.shape, len(self._trees)
+        (disturbance, drift), (grip, retention), margin = (
+            np.zeros((2, N, n)),
+            np.empty((2, N, trees)),
+            np.empty(N),
+        )
+        given = belief.points, belief.covariance, modes, self._terms, self._trees, self._regimes, dice[0], h
+        _size_noise(*given, disturbance, drift, margin, grip, retention)
+        deviation = deviations(belief.covariance, disturbance, dice[1])
+        return Draw(disturbance, drift, deviation, margin, grip, retention)
+
+
+@inner
+def _choose_regime(regimes: Floats, mark: float, mode: Floats) -> None:
+    """A mark from 0 to 1 picks a regime and its friction. A larger one changes nothing."""
+    for k in range(len(regimes)):
+        share = mark / regimes[k, 0]
+        if 0.0 <= share < 1.0:
+            mode[LEVEL] = regimes[k, 1]
+            mode[GRIP] = math.exp(regimes[k, 2] * (_LEAST_GRIP + share * (_MOST_GRIP - _LEAST_GRIP)))
+        mark -= regimes[k, 0]
+
+
+@kernel
+def _choose_regimes(regimes: Floats, marks: Floats, tree: int, modes: Floats) -> None:
+    for p in range(len(marks)):
+        if marks[p] < 1.0:
+            _choose_regime(regimes, marks[p], modes[p, tree])
+
+
+@inner
+def _speed(terms: Records, tree: int, v: Floats) -> float:
+    squares = 0.0
+    for j in range(len(terms)):
+        if terms[j].tree == tree:
+            squares += (terms[j].size * v[j]) ** 2
+    return math.sqrt(squares)
+
+
+@inner
+def _spread(terms: Records, P: Floats, h: float) -> float:
+    """About the deviation of any gap."""
+    nv, variance = len(terms), 0.0
+    for j in range(nv):
+        variance += terms[j].lever ** 2 * (P[j, j] + h * h * P[nv + j, nv + j])
+    for i in range(2 * nv, len(P)):
+        variance += P[i, i]
+    return math.sqrt(abs(variance))
+
+
+@kernel
+def _size_noise(
+    points: Floats,
+    P: Floats,
+    modes: Floats,
+    terms: Records,
+    trees: Records,
+    regimes: Floats,
+    uniform: Floats,
+    h: float,
+    disturbance: Floats,
+    drift: Floats,
+    margin: Floats,
+    grip: Floats,
+    retention: Floats,
+) -> None:
+    nv = len(terms)
+    for p in range(len(P)):
+        largest = 0.0
+        for t in range(len(trees)):
+            tree, mode = trees[t], modes[p, t]
+            speed = _speed(terms, t, points[p][points.shape[1] - P.shape[1] + nv :])
+            chance = min(h * (tree.switching[0] + tree.switching[1] * speed * speed / (speed + _CREEP)), 1.0)
+            _choose_regime(regimes, uniform[p * len(trees) + t] / chance, mode)
+            grip[p, t], largest = mode[GRIP], max(largest, tree.extent)
+            retention[p, t] = math.exp(-h * (tree.forgetting[0] + tree.forgetting[1] * speed / tree.extent))
+            for i in range(CLEARANCES):
+                drift[p, 2 * nv + CLEARANCES * t + i] = tree.clearance * (1.0 - retention[p, t] ** 2)
+            rate, moving = h * mode[LEVEL] ** 2, mode[PRESSED] * min(speed, 1.0)
+            # In the loosest regime, contacts that should stick also creep and sink.
+            creep = max(mode[LEVEL], 1.0) ** 3
+            for j in range(nv):
+                term = terms[j]
+                if term.tree == t:
+                    drift[p, j] = rate * (creep * term.always[0] + moving * term.moving[0])
+                    disturbance[p, nv + j] = (
+                        rate * (term.always[1] + moving * moving * term.moving[1]) + h * term.stated
+                    )
+        margin[p] = min(2.5 * _spread(terms, P[p], h), 4.0 * largest)

@@ -1,0 +1,157 @@
+"""The readings of one moment, as one linear observation of an island."""
+
+import math
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+from scipy.linalg import qr
+
+from ...dynamics.backend import Backend
+from ...dynamics.stepping.free_motion import with_driven
+from ...estimation import Observation
+from ...kernels.arrays import Floats, Ints
+from ...kernels.records import record
+from ..layout import TOUCH, Layout
+from ..scene.scene import Scene
+from ..scene.sensors import JointSensor, PoseSensor, Sensor, TouchSensor
+from .channels import BodyChannel, Channel, make_channel
+
+Readings = Mapping[int, Floats]  # by the sensor's place in the scene; NaN where a value is missing
+
+OUTLIER_PRIOR = 0.01
+# No switch is so good that a contact state which contradicts it is impossible.
+_LEAST_ERROR_RATE = 1e-6
+_MOST_PLANS = 256
+
+
+@attrs.frozen(eq=False)
+class Plan:
+    """Which rows a set of readings gives."""
+
+    rows: Ints | None  # among those of all its channels; None for all
+    variance: Floats
+    blocks: Ints
+    floors: Floats
+    sensors: tuple[int, ...]  # of each block
+    sizes: tuple[int, ...]
+
+
+@record(eq=False)
+class Verdict:
+    """What the filter made of one block of a reading."""
+
+    sensor: int
+    rejected: bool
+    surprise: float  # the normalised innovation squared, averaged over the particles
+    size: int  # what that should be on average
+
+
+def tree_of(sensor: Sensor, scene: Scene) -> int | None:
+    """The tree whose coordinates a sensor reads. A touch sensor reads none."""
+    bodies = scene.mechanism.bodies
+    if isinstance(sensor, TouchSensor):
+        return None
+    if isinstance(sensor, JointSensor):
+        return next(body.tree for body in bodies[1:] if body.joint.name == sensor.joint)
+    return bodies[scene.mechanism.body_index(sensor.body)].tree
+
+
+class Measurement:
+    """The sensors of one island. Without `symmetric`, readings are taken as they are."""
+
+    def __init__(self, scene: Scene, layout: Layout, backend: Backend, symmetric: bool = True) -> None:
+        self._scene, self._layout, self._backend = scene, layout, backend
+        self.channels: dict[int, Channel] = {}
+        self._switches: dict[int, tuple[int, TouchSensor]] = {}
+        self._plans: dict[tuple[int, ...], Plan] = {}
+        for index, sensor in enumerate(scene.sensors):
+            if not isinstance(sensor, TouchSensor):
+                if tree_of(sensor, scene) in layout.trees:
+                    self.channels[index] = make_channel(sensor, layout, symmetric)
+            elif sensor.bodies in layout.body_pairs:
+                slot = len(layout.trees) + layout.body_pairs.index(sensor.bodies)
+                self._switches[index] = 3 * slot + TOUCH, sensor
+
+    def own(self, readings: Readings) -> Readings:
+        """Those of `readings` that are about this island, in the scene's order."""
+        return {i: readings[i] for i in sorted(readings) if i in self.channels or i in self._switches}
+
+    def observe(
+        self, points: Floats, modes: Floats | None, readings: Readings, driven: Floats
+    ) -> Observation:
+        """Linearise `own` readings at `points`. Without `modes`, touch sensors are left out."""
+        N, n = len(points), self._layout.dimension
+        kinematics = None
+        matrices, residuals = [], []
+        log_likelihood: Floats | float = 0.0
+        for index, reading in readings.items():
+            channel = self.channels.get(index)
+            if channel is None:
+                if modes is not None:
+                    log_likelihood = log_likelihood + self._switch_likelihood(index, reading, modes)
+                continue
+            if kinematics is None and isinstance(channel, BodyChannel):
+                q = with_driven(points[:, : self._layout.nq], driven)
+                kinematics = self._backend.kinematics(q)
+            H, residual = channel.rows(points, kinematics, reading, n)  # type: ignore[arg-type]
+            matrices.append(H)
+            residuals.append(residual)
+        if len(matrices) != 1:
+            H = np.concatenate([np.empty((N, 0, n)), *matrices], 1)
+            residual = np.concatenate([np.empty((N, 0)), *residuals], 1)
+        plan = self.plan(readings)
+        if plan.rows is not None:
+            H, residual = H.take(plan.rows, 1), residual.take(plan.rows, 1)
+        return Observation(H, residual, plan.variance, plan.blocks, plan.floors, log_likelihood)
+
+    def plan(self, readings: Readings) -> Plan:
+        """The rows and blocks that `observe` makes of these readings."""
+        key: tuple[int, ...] = (len(readings), *readings)
+        for reading in readings.values():
+            key += tuple(map(math.isnan, reading.tolist()))
+        if key not in self._plans:
+            if len(self._plans) >= _MOST_PLANS:
+                self._plans.clear()
+            self._plans[key] = self._make_plan(readings)
+        return self._plans[key]
+
+    def observed(self, point: Floats, driven: Floats) -> np.ndarray:
+        """For each velocity index, whether the sensors pin it down near `point`, given the other ones."""
+        layout, sensors = self._layout, self._scene.sensors
+        blank = {index: np.zeros(len(sensors[index].columns)) for index in self.channels}
+        for index in blank:
+            if isinstance(sensors[index], PoseSensor):
+                blank[index][3] = 1.0
+        H = self.observe(point[None], None, blank, driven).matrix[0, :, : layout.nv]
+        found = np.zeros(layout.nv, dtype=bool)
+        if len(H):
+            # Pivoting picks the coordinates with the largest effect, and a translation before a rotation.
+            triangle, order = qr(H * np.where(layout.turning, 1e-2, 1.0), mode="r", pivoting=True)
+            found[order[: np.count_nonzero(np.abs(triangle.diagonal()) > 1e-7)]] = True
+        return found
+
+    def _make_plan(self, readings: Readings) -> Plan:
+        rows: list[int] = []
+        variance: list[float] = []
+        blocks, floors, sensors, height = [0], [], [], 0
+        for index, reading in readings.items():
+            if index not in self.channels:
+                continue
+            for part in self.channels[index].parts:
+                present = ~np.isnan(reading[part.cells])
+                if present.any():
+                    rows += (height + part.rows[present]).tolist()
+                    variance += part.variance[present].tolist()
+                    blocks.append(len(rows))
+                    floors.append(math.log(OUTLIER_PRIOR) + part.log_density[present].sum())
+                    sensors.append(index)
+            height += self.channels[index].height
+        chosen = None if len(rows) == height else np.array(rows, dtype=np.int64)
+        sizes = tuple(np.diff(blocks).tolist())
+        return Plan(chosen, np.array(variance), np.array(blocks), np.array(floors), tuple(sensors), sizes)
+
+    def _switch_likelihood(self, index: int, reading: Floats, modes: Floats) -> Floats:
+        column, sensor = self._switches[index]
+        on = np.where(modes[:, column] > 0, 1 - sensor.miss, sensor.false_alarm)
+        return np.log(np.maximum(reading * on + (1 - reading) * (1 - on), _LEAST_ERROR_RATE))

@@ -1,0 +1,209 @@
+"""From one state of the whole scene to the next."""
+
+import functools
+import math
+import operator
+import threading
+from typing import cast
+
+import attrs
+import numpy as np
+
+from ...dynamics.stepping.free_motion import Drive
+from ...estimation import NumericalError
+from ...estimation.smoother import slimmed
+from ...kernels.arrays import Floats
+from ..health.record import Health, Tally
+from ..options import Options
+from ..scene import columns
+from ..scene.scene import Scene
+from ..sensing.measurement import Verdict
+from .driven import DrivenPath, Upcoming
+from .events import Event
+from .grouping import Grouping
+from .island import Island, IslandFilter, Outcome, Stride
+from .random import RandomNumbers
+from .starting import Starter
+from .state import State
+
+# In seconds. A row that is a little late for a whole number of steps does not cost another.
+LONGEST_STEP = 0.0105
+# Shorter ones are added to the next, since a solve divides each gap by the step.
+SHORTEST_STEP = 2e-4
+# Of a longer pause only this much is simulated: by then all has come to rest, or nothing is known.
+LONGEST_SIMULATED = 10.0
+PAUSE_SIMULATED = 3.0
+
+_KEPT_FILTERS = 512
+_is_mismatched = operator.attrgetter("mismatch")
+
+Trace = list[tuple[Stride, list[Outcome]]]
+
+
+class Engine:
+    """Holds what does not change while a scene is tracked. States go in and come out."""
+
+    def __init__(self, scene: Scene, options: Options) -> None:
+        self.scene, self.options = scene, options
+        mechanism = scene.mechanism
+        self.filters = functools.lru_cache(_KEPT_FILTERS)(functools.partial(IslandFilter, scene, options))
+        self.path = DrivenPath(mechanism)
+        # Backends and the generator have scratch state, and copies of a tracker share them.
+        self.lock = threading.RLock()
+        self._grouping = Grouping(mechanism, self.filters)
+        self._starter = Starter(scene, self.filters)
+        self._random = RandomNumbers(int(options.seed))
+        self._rng = cast(np.random.Generator, self._random)
+        self._load_places = _load_places(scene)
+        self._loads_of: tuple[Floats | None, Floats, Floats] = (None, np.empty(0), np.empty(0))
+        self.start = State(
+            particles=options.particles,
+            t=-math.inf,
+            simulated=-math.inf,
+            islands=(),
+            waiting=self._starter.all_waiting(self.path.filled(self.path.unknown)),
+            random=self._random.tell(),
+            driven=self.path.unknown,
+            driven_simulated=self.path.unknown,
+            driven_velocity=self.path.still,
+            inputs=np.zeros(len(scene.input_columns)),
+            row_closed=True,
+            row_duration=0.0,
+            pending=(),
+            verdicts=(),
+            log_evidence=0.0,
+            health=Health((Tally(),) * len(scene.sensors)),
+        )
+
+    def advance(self, state: State, event: Event, upcoming: Upcoming, trace: Trace | None = None) -> State:
+        """The state at a later event. Each stride is added to `trace`. Raises NumericalError."""
+        try:
+            with self.lock:
+                return self._advance(state, event, upcoming, trace)
+        except (NumericalError, FloatingPointError) as error:
+            raise NumericalError(
+                f"At t = {event.t}, the filter failed: {str(error).rstrip('.')}. Check the model's masses "
+                "and inertias, and the size of the forces and driven motions in the log."
+            ) from error
+
+    def _advance(self, state: State, event: Event, upcoming: Upcoming, trace: Trace | None) -> State:
+        rng, islands, waiting, health = self._rng, state.islands, state.waiting, state.health
+        self._random.seek(state.random)
+        driven = self.path.at(event.t, state.t, state.driven, upcoming) if upcoming else state.driven
+        if event.t - state.simulated > LONGEST_SIMULATED:
+            islands = tuple(
+                attrs.evolve(island, follower=island.follower.after_pause()) for island in islands
+            )
+        log_evidence, row_duration, velocity = state.log_evidence, state.row_duration, state.driven_velocity
+        for stride in self._strides(state, event, driven):
+            if drive := stride.drive:
+                h, velocity = drive.duration, drive.v
+                if self._grouping.can_meet:
+                    islands = self._grouping.regroup(islands, stride, drive, rng)
+                row_duration = h if stride.starts_row else h + row_duration
+            outcomes = []
+            for island in islands:
+                outcome = self.filters(island.trees).advance(island, stride, rng)
+                log_evidence += outcome.island.belief.log_evidence - island.belief.log_evidence
+                outcomes.append(outcome)
+            islands = tuple([outcome.island for outcome in outcomes])
+            if trace is not None:
+                trace.append((stride, [attrs.evolve(o, step=slimmed(o.step)) for o in outcomes]))
+        if waiting:
+            waiting, islands = self._starter.start(waiting, islands, stride, rng)
+        pending = state.pending
+        shown: tuple[Verdict, ...] = ()
+        if event.readings:
+            verdicts = [verdict for outcome in outcomes for verdict in outcome.verdicts]
+            health = health.after_readings(
+                event.t, event.readings, verdicts, sum(outcome.restarted for outcome in outcomes)
+            )
+            pending += tuple([(event.t + self.scene.sensors[v.sensor].delay, v) for v in verdicts])
+        if event.is_row:
+            if pending:
+                pending, shown = _due(pending, event.t)
+            if health.flagged or any(map(_is_mismatched, islands)):
+                health = _after_row(health, event.t, islands)
+        current = stride.drive is not None or not state.islands
+        return State(
+            state.particles,
+            event.t,
+            event.t if current else state.simulated,
+            islands,
+            waiting,
+            self._random.tell(),
+            driven,
+            driven if current else state.driven_simulated,
+            velocity,
+            _held(state.inputs, event) if event.inputs else state.inputs,
+            event.is_row or (state.row_closed and not current),
+            row_duration,
+            pending,
+            shown,
+            log_evidence,
+            health,
+        )
+
+    def _strides(self, state: State, event: Event, driven: Floats) -> list[Stride]:
+        """Equal steps up to the event, the last with its readings."""
+        path, span = self.path, event.t - state.simulated
+        end = path.filled(driven) if path.count else driven
+        if not state.islands or span < SHORTEST_STEP:
+            return [Stride(event.t, None, end, False, event.readings, state.particles)]
+        span = span if span <= LONGEST_SIMULATED else PAUSE_SIMULATED
+        count = math.ceil(span / LONGEST_STEP)
+        h, start, velocity, acceleration = span / count, end, path.still, path.still
+        if path.count:
+            start = path.filled(state.driven_simulated, end)
+            velocity = path.velocity(start, end, span)
+            acceleration = (velocity - state.driven_velocity) / h
+        strides, starts_row, (wrenches, torques) = [], state.row_closed, self._loads(state.inputs)
+        for left in range(count - 1, -1, -1):
+            drive = Drive(h, start, velocity, acceleration, wrenches, torques)
+            start, acceleration = (path.moved(start, h * velocity) if left else end), path.still
+            readings = {} if left else event.readings
+            strides.append(Stride(event.t - left * h, drive, start, starts_row, readings, state.particles))
+            starts_row = False
+        return strides
+
+    def _loads(self, inputs: Floats) -> tuple[Floats, Floats]:
+        """The wrench on each body and the torque on each joint."""
+        if self._loads_of[0] is not inputs:
+            mechanism = self.scene.mechanism
+            split = 6 * len(mechanism.bodies)
+            loads = np.zeros(split + mechanism.estimated_nv)
+            loads[self._load_places] = inputs
+            self._loads_of = inputs, loads[:split].reshape(-1, 6), loads[split:]
+        return self._loads_of[1:]
+
+
+def _load_places(scene: Scene) -> list[int]:
+    """Where each input goes among the wrenches of all bodies, followed by the torques."""
+    bodies = scene.mechanism.bodies
+    names = [name for body in bodies for name in columns.prefixed(body.name, columns.WRENCH)]
+    places = {name: index for index, name in enumerate(names)}
+    places |= {f"{body.joint.name}.tau": len(names) + body.joint.v.start for body in bodies}
+    return [places[name] for name in scene.input_columns]
+
+
+def _held(inputs: Floats, event: Event) -> Floats:
+    if all(inputs[index] == value for index, value in event.inputs.items()):
+        return inputs
+    changed = inputs.copy()
+    changed[list(event.inputs)] = list(event.inputs.values())
+    return changed
+
+
+Pending = tuple[tuple[float, Verdict], ...]
+
+
+def _due(pending: Pending, t: float) -> tuple[Pending, tuple[Verdict, ...]]:
+    """A delayed reading is judged early, and reported in the row that carried it."""
+    now = t + 1e-9 + 4 * math.ulp(t)
+    return tuple([p for p in pending if p[0] > now]), tuple([v for stamp, v in pending if stamp <= now])
+
+
+def _after_row(health: Health, t: float, islands: tuple[Island, ...]) -> Health:
+    flagged = [island for island in islands if island.mismatch]
+    trees = frozenset(tree for island in flagged for tree in island.trees)
+    return health.after_row(t, trees, not any(island.follower.in_charge for island in flagged))

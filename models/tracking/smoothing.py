@@ -1,0 +1,125 @@
+"""Smoothing a recording of a whole scene, with a fixed lag and across the islands' meetings and partings."""
+
+import bisect
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import attrs
+import numpy as np
+
+from ...estimation import Belief, Smoother
+from ...estimation.smoother import Histories
+from .engine import Engine, Trace
+from .events import Event
+from .grouping import shared
+from .island import Outcome
+from .state import State
+from .table import Part, Table
+
+# Each estimate sees at least this many seconds ahead, unless their steps take more bytes than this.
+LAG = 3.0
+_LAG_BYTES = 200e6
+_BYTES_PER_ENTRY = 40  # of a particle's covariance, for all that is kept of a step
+_HISTORIES = 64
+
+Moment = tuple[Event, State, Trace]
+Trees = tuple[int, ...]
+Ends = dict[Trees, tuple[Histories, Belief]]  # by island: its histories, and the belief that they refer to
+
+
+def smoothed(table: Table, moments: Iterable[Moment]) -> Iterator[tuple[State, list[Part]]]:
+    """The estimate of each row. Blocks are two lags long, and the later lag is smoothed twice."""
+    rng = np.random.default_rng([table.engine.options.seed, 1])
+    block: list[Moment] = []
+    lags: list[float] = []  # how many have passed at each moment of the block
+    for event, state, trace in moments:
+        entries = sum(outcome.island.belief.covariance.size for _, outcomes in trace for outcome in outcomes)
+        seconds = sum(stride.drive.duration for stride, _ in trace if stride.drive)
+        share = max(seconds / LAG, (entries + 100) * _BYTES_PER_ENTRY / _LAG_BYTES)
+        lags.append(share + (lags[-1] if lags else 0.0))
+        block.append((event, state, trace))
+        if lags[-1] - lags[0] > 2:
+            done = bisect.bisect(lags, lags[-1] - 1)
+            yield from _sweep(table, block, done, rng)
+            del block[:done], lags[:done]
+    yield from _sweep(table, block, len(block), rng)
+
+
+def _sweep(
+    table: Table, block: Sequence[Moment], wanted: int, rng: np.random.Generator
+) -> list[tuple[State, list[Part]]]:
+    """The rows among the first `wanted` moments."""
+    backwards, found = _Backwards(table.engine, rng), []
+    with table.engine.lock:
+        for index in range(len(block) - 1, -1, -1):
+            event, state, trace = block[index]
+            if event.is_row and index < wanted:
+                found.append((state, backwards.parts(state, table)))
+            for _, outcomes in reversed(trace):
+                backwards.arrive({outcome.island.trees: outcome.island.belief for outcome in outcomes})
+                for outcome in outcomes:
+                    backwards.undo(outcome)
+    return found[::-1]
+
+
+class _Backwards:
+    """The histories of all islands, on their way back in time."""
+
+    def __init__(self, engine: Engine, rng: np.random.Generator) -> None:
+        self._engine, self._rng = engine, rng
+        self._ends: Ends = {}
+
+    def arrive(self, beliefs: Mapping[Trees, Belief]) -> None:
+        """Go on with these islands, which may be grouped otherwise than the later ones."""
+        ends = self._ends
+        self._ends = {
+            trees: ends.get(trees) or self._regrouped(trees, belief) for trees, belief in beliefs.items()
+        }
+
+    def undo(self, outcome: Outcome) -> None:
+        """Go to the start of a stride."""
+        trees = outcome.island.trees
+        histories, _ = self._ends.pop(trees)
+        if outcome.restarted:
+            return  # What came after a restart does not descend from what came before.
+        smoother = self._smoother(trees)
+        histories = smoother.back(histories, outcome.step)
+        self._ends[trees] = smoother.redrawn(histories, outcome.before, self._rng), outcome.before
+
+    def parts(self, state: State, table: Table) -> list[Part]:
+        """Like `Table.parts`. Rows that follow the readings alone stay as the filter gave them."""
+        self.arrive({island.trees: island.belief for island in state.islands})
+        parts, driven = table.parts(state), self._engine.path.filled(state.driven)
+        for index, island in enumerate(state.islands):
+            if not island.follower.in_charge:
+                belief = self._smoother(island.trees).belief(*self._ends[island.trees])
+                belief, _ = self._engine.filters(island.trees).rbpf(driven).project(belief)
+                parts[index] = Part(parts[index].layout, belief)
+        return parts
+
+    def _smoother(self, trees: Trees) -> Smoother:
+        return Smoother(self._engine.filters(trees).layout.manifold, _HISTORIES)
+
+    def _regrouped(self, trees: Trees, belief: Belief) -> tuple[Histories, Belief]:
+        """What the later islands that have some of these trees say of them."""
+        layout, smoother = self._engine.filters(trees).layout, self._smoother(trees)
+        histories = smoother.start(belief, self._rng)
+        particles, total, first = histories.particles, histories.hindsight, True
+        for other, (later, successor) in self._ends.items():
+            if not set(other) & set(trees):
+                continue
+            theirs, successor = self._engine.filters(other).layout, successor.take(later.particles)
+            to, at = shared(theirs.point_ids, layout.point_ids)
+            if first:
+                distances = np.square(successor.points[:, None, to] - belief.points[:, at]).sum(axis=2)
+                particles, first = distances.argmin(axis=1), False
+            origins = successor.points.copy()
+            origins[:, to] = belief.points[particles][:, at]
+            to, at = shared(theirs.step_ids, layout.step_ids)
+            selection = np.zeros((len(origins), theirs.dimension, layout.dimension))
+            selection[:, to, at] = 1.0
+            # The trees that joined them were independent until then, so they act as noise.
+            joined = successor.covariance.copy()
+            joined[:, to] = joined[:, :, to] = 0.0
+            hindsight = later.hindsight.shifted(theirs.manifold.minus(successor.points, origins))
+            total += hindsight.before_noise(joined).before_matrix(selection)
+        return attrs.evolve(histories, particles=particles, hindsight=total), belief

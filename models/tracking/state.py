@@ -1,0 +1,46 @@
+"""All that a tracker knows at one moment. It is never changed, so keeping one is all it takes to rewind."""
+
+from typing import Any
+
+import attrs
+
+from ...estimation import Belief
+from ...kernels.arrays import Floats
+from ...kernels.records import record
+from ..health.record import Health
+from ..sensing.measurement import Readings, Verdict
+from .island import Island
+from .random import Place
+
+
+@attrs.frozen(eq=False)
+class Waiting:
+    """A tree that has not been read enough to start."""
+
+    tree: int
+    belief: Belief  # one particle: what can be said meanwhile
+    readings: Readings  # the latest of each of its sensors
+    since: float  # when the first of them came; infinite before
+
+
+@record(eq=False)
+class State:
+    particles: int | None  # of every island, in place of what its belief needs
+    t: float  # -inf before the first event
+    simulated: float  # when the islands are; a moment behind `t` if the last step was too short to take
+    islands: tuple[Island, ...]
+    waiting: tuple[Waiting, ...]
+    random: Place  # where the random numbers stand
+    driven: Floats  # at `t`, NaN where not known
+    driven_simulated: Floats  # at `simulated`
+    driven_velocity: Floats
+    inputs: Floats  # in the order of `Scene.input_columns`
+    row_closed: bool  # whether a row has been given since the last step
+    row_duration: float  # the seconds that the particles' contact tallies cover
+    pending: tuple[tuple[float, Verdict], ...]  # with the stamps of their readings, which no row has reached
+    verdicts: tuple[Verdict, ...]  # on this row's readings
+    log_evidence: float
+    health: Health
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "State":
+        return self
