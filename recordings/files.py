@@ -6,13 +6,13 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from . import names
-from .channels import Planner
 from .errors import LogError, fault
 from .layout import Layout
-from .matching import Matching, labels_of
-from .table import Table
-from .text_table import TextTable
+from .reading.channels import Planner
+from .reading.matching import Matching, labels_of
+from .tables import names
+from .tables.table import Table
+from .text.text_table import TextTable
 
 _BAGS = {b"#ROSBAG V": ".bag", b"SQLite format 3\0": ".db3", b"\x89MCAP": ".mcap"}
 _FOREIGN = {
@@ -60,7 +60,7 @@ def tables_of(path: Path, layout: Layout) -> Sequence[Table]:
 
 
 def _bag_tables(path: Path, suffix: str, layout: Layout) -> Sequence[Table]:
-    from .bag_tables import bag_tables  # rosbags is slow to import.
+    from .ros.bag_tables import bag_tables  # rosbags is slow to import.
 
     return bag_tables(path, suffix, layout.options.get("frame"))
 

@@ -7,17 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from . import names
-from .channels import Channel, Planner, advice_on_missing
-from .conversion import Converter
 from .errors import LogError, Notes, fault, quoted
 from .files import first_bytes, plan, with_companions
 from .layout import Layout, field_of, label_of
 from .limits import MAX_SPAN
-from .matching import labels_of, sole_body
-from .ordering import Place, Row, Values, in_order, merged
-from .table import Floats, Table
-from .text_table import TextTable
+from .reading.channels import Channel, Planner, advice_on_missing
+from .reading.conversion import Converter
+from .reading.matching import labels_of, sole_body
+from .reading.ordering import Place, Row, Values, in_order, merged
+from .tables import names
+from .tables.table import Floats, Table
+from .text.text_table import TextTable
 
 PathLike = str | os.PathLike[str]
 

@@ -11,7 +11,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from contactfilter.recordings import LogError, LogWarning, limits, ordering, read_table
+from contactfilter.recordings import LogError, LogWarning, limits, read_table
+from contactfilter.recordings.reading import ordering
 
 SEEDS = [
     b"t,x,y,z,qw,qx,qy,qz,fx\n0,1,2,3,1,0,0,0,1\n0.1,1,2,3,0.6,0.8,0,0,\n0.2,,,,,,,,2\n",

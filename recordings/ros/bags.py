@@ -11,7 +11,7 @@ import attrs
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from .errors import LogError, fault
+from ..errors import LogError, fault
 
 Pose = tuple[float, ...]  # x, y, z, qx, qy, qz, qw
 

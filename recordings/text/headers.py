@@ -7,12 +7,12 @@ from pathlib import Path
 
 import attrs
 
-from . import names
-from .errors import fault
-from .limits import MAX_COLUMNS, MAX_LINE
-from .numbers import is_missing
-from .table import Column
-from .text import BLANKS, Lines, is_comment, split
+from ..errors import fault
+from ..limits import MAX_COLUMNS, MAX_LINE
+from ..tables import names
+from ..tables.numbers import is_missing
+from ..tables.table import Column
+from .lines import BLANKS, Lines, is_comment, split
 
 Line = tuple[int, str]
 

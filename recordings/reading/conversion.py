@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from . import names
+from ..errors import Notes, fault
+from ..tables import names
+from ..tables.table import Floats
 from .channels import Channel, Part
-from .errors import Notes, fault
-from .table import Floats
 
 Places = Sequence[int | str]
 

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from .errors import quoted
+from ..errors import quoted
 from .names import encoding_advice
 
 _MISSING = re.compile(

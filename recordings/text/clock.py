@@ -9,12 +9,12 @@ from typing import Any
 
 import attrs
 
-from . import names, units
-from .errors import Notes, fault, quoted
+from ..errors import Notes, fault, quoted
+from ..tables import names, units
+from ..tables.numbers import Numbers
+from ..tables.stamps import EXACT, stamp
+from ..tables.table import Column
 from .headers import Header
-from .numbers import Numbers
-from .stamps import EXACT, stamp
-from .table import Column
 
 Rows = Sequence[Sequence[str]]
 

@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from . import names
+from ..errors import LogError, Notes, fault, quoted
+from ..tables import names
+from ..tables.numbers import CellError, Numbers, is_missing
+from ..tables.stamps import EXACT
+from ..tables.table import Block, Column
 from .clock import Clock, find_clock
-from .errors import LogError, Notes, fault, quoted
 from .exports import read_header
-from .numbers import CellError, Numbers, is_missing
-from .stamps import EXACT
-from .table import Block, Column
-from .text import Lines
+from .lines import Lines
 
 Row = tuple[int, list[str]]
 

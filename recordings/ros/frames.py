@@ -9,11 +9,11 @@ import attrs
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from . import names
+from ..errors import fault, quoted
+from ..limits import MAX_DISORDER
+from ..tables import names
+from ..tables.table import Floats
 from .bags import Bag, Message, Pose, nanoseconds, poses_in
-from .errors import fault, quoted
-from .limits import MAX_DISORDER
-from .table import Floats
 
 _WINDOW = int(MAX_DISORDER * 1e9)
 _LONGEST_GAP = 2 * 10**9  # nanoseconds between two transforms, beyond which the pose between them is unknown

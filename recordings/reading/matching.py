@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 
-from . import names
-from .errors import Notes, fault, quoted
-from .layout import Layout, field_of, label_of
-from .table import Column, Table
+from ..errors import Notes, fault, quoted
+from ..layout import Layout, field_of, label_of
+from ..tables import names
+from ..tables.table import Column, Table
 
 # Vectors whose x, y and z are not those of a body.
 _QUANTITY = re.compile(

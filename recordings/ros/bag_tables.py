@@ -12,13 +12,13 @@ from typing import TypeVar
 import attrs
 import numpy as np
 
-from . import names
+from ..errors import Notes, fault, quoted
+from ..limits import MAX_COLUMNS
+from ..tables import names
+from ..tables.stamps import EXACT
+from ..tables.table import Block, Column, Floats, Table
 from .bags import JOINT_STATE, TF, Bag, Message, nanoseconds, poses_in
-from .errors import Notes, fault, quoted
 from .frames import Edge, Follower, Link, Tree, composed
-from .limits import MAX_COLUMNS
-from .stamps import EXACT
-from .table import Block, Column, Floats, Table
 
 T = TypeVar("T")
 

@@ -5,9 +5,9 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable
 
-from .errors import quoted
+from ..errors import quoted
+from ..writing import FORMULA_STARTS
 from .table import Column
-from .writing import FORMULA_STARTS
 
 POSITION = ("x", "y", "z")
 QUATERNION = ("qw", "qx", "qy", "qz")

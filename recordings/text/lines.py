@@ -8,8 +8,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from .errors import fault
-from .limits import MAX_LINE
+from ..errors import fault
+from ..limits import MAX_LINE
 
 BLANKS = " "  # The delimiter of a file whose cells are set apart by any run of blanks.
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import attrs
 
-from . import names, units
-from .errors import fault, quoted
-from .layout import Layout, field_of, label_of
+from ..errors import fault, quoted
+from ..layout import Layout, field_of, label_of
+from ..tables import names, units
+from ..tables.table import Column, Table
 from .matching import Fields, Matching, Source, setting
-from .table import Column, Table
 
 # With y up, our x, y and z are the log's x, -z and y.
 _FROM_Y_UP = {"x": ("x", 1), "y": ("z", -1), "z": ("y", 1)}

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import attrs
 
-from . import names
-from .errors import fault, quoted
+from ..errors import fault, quoted
+from ..tables import names
+from ..tables.table import Column
 from .headers import DELIMITERS, Header, Line, cells_of, filled, head, plain_header
-from .table import Column
-from .text import Lines, is_comment, split
+from .lines import Lines, is_comment, split
 
 _EULER_ORDERS = {"".join(order) for order in itertools.permutations("XYZ")}
 _VICON_POSES = {"objects", "segments"}

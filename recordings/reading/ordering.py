@@ -6,9 +6,9 @@ import operator
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from .errors import LogError, Notes, fault
-from .limits import MAX_DISORDER, MAX_PENDING, MAX_SPAN
-from .writing import stamp_text
+from ..errors import LogError, Notes, fault
+from ..limits import MAX_DISORDER, MAX_PENDING, MAX_SPAN
+from ..writing import stamp_text
 
 Values = dict[str, float]
 Row = tuple[float, Values]
