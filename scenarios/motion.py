@@ -9,7 +9,7 @@ import numpy as np
 from ..dynamics import Backend
 from ..dynamics.mechanism.coordinates import Coordinates
 from ..dynamics.stepping.free_motion import Drive
-from ..dynamics.stepping.sites import LIMIT, LOOP, Records
+from ..dynamics.stepping.sites import LIMIT, LOOP, MIMIC, Records
 from ..dynamics.stepping.solver import SLIDING
 from ..dynamics.stepping.stepper import Solve, SolvedStep, Stepper
 from ..estimation import NumericalError, VectorsAndRotations
@@ -146,11 +146,13 @@ def _worst_violation(scene: Scene, solve: Solve) -> tuple[float, str]:
     sites, mechanism = solve.rows.sites.records[0, : solve.rows.sites.count[0]], scene.mechanism
     if not len(sites):
         return 0.0, ""
-    depths = np.where(sites["pair"] == LOOP, np.abs(sites["gap"]), -sites["gap"])
+    depths = np.where(sites["pair"] < LIMIT, np.abs(sites["gap"]), -sites["gap"])
     site, depth = sites[depths.argmax()], float(depths.max())
-    if site["pair"] == LIMIT:
+    if site["pair"] in (LIMIT, MIMIC):
         name = columns.tangent_columns(mechanism)[site["a"]]
-        return depth, f"{name} is {depth:.3g} past its limit"
+        return depth, f"{name} is {depth:.3g} " + (
+            "past its limit" if site["pair"] == LIMIT else "off its leader"
+        )
     a, b = columns.alphabetical(mechanism.bodies[site["a"]].name, mechanism.bodies[site["b"]].name)
     fault = "have a pin that is open" if site["pair"] == LOOP else "overlap"
     return depth, f"{a} and {b} {fault} by {1000 * depth:.3g} mm"

@@ -1,3 +1,5 @@
+import os
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -12,6 +14,10 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+# Tests, and the commands that they start, leave the user's cache of prepared models alone.
+_CACHE = tempfile.TemporaryDirectory(prefix="contactfilter-tests-")
+os.environ["CONTACTFILTER_CACHE"] = _CACHE.name
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,7 @@
 Everything else in `dynamics` reads a `Mechanism`. Nothing here needs a physics library.
 """
 
-from .facts import Body, ForceElement, Joint, JointKind, Loop, merge_trees
+from .facts import Body, ForceElement, Joint, JointKind, Loop, Mimic, merge_trees
 from .mechanism import Mechanism
 
-__all__ = ["Body", "ForceElement", "Joint", "JointKind", "Loop", "Mechanism", "merge_trees"]
+__all__ = ["Body", "ForceElement", "Joint", "JointKind", "Loop", "Mechanism", "Mimic", "merge_trees"]

@@ -63,6 +63,19 @@ class Loop:
     distance: float
 
 
+@attrs.frozen
+class Mimic:
+    """Holds one joint at `multiplier` times the position of another, plus `offset`.
+
+    Both have one axis, and both are driven or both estimated. A leader follows no other joint.
+    """
+
+    follower: str
+    leader: str
+    multiplier: float = 1.0
+    offset: float = 0.0
+
+
 @attrs.frozen(eq=False)
 class ForceElement:
     """A spring, bushing or the like. Only the plant knows its law."""
@@ -90,6 +103,7 @@ class Facts:
     estimated_nv: int
     plant: Any = None
     force_elements: tuple[ForceElement, ...] = ()  # other than gravity
+    mimics: tuple[Mimic, ...] = attrs.field(default=(), kw_only=True)
     layout: PlantLayout = attrs.field(kw_only=True)
     # Indices into the mechanism as it was loaded. They differ from 0, 1, 2... only after `restricted`.
     source_q: Ints = attrs.field(kw_only=True)

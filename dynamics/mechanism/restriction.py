@@ -23,6 +23,7 @@ def restrict(whole: M, trees: set[int]) -> M:
     kept = [body for body, keep in zip(whole.bodies, has_body, strict=True) if keep]
     for body in kept:
         has_q[body.joint.q] = has_v[body.joint.v] = moves_a_body[body.joint.v] = True
+    joints = {body.joint.name for body in kept}
     has_collider = has_body[[collider.body for collider in whole.colliders]]
     has_pair = has_collider[whole.pairs].all(axis=1)
     new_body, new_q, new_v = _renumbering(has_body), _renumbering(has_q), _renumbering(has_v)
@@ -47,6 +48,7 @@ def restrict(whole: M, trees: set[int]) -> M:
             for element in whole.force_elements
             if has_body[list(element.bodies)].all()
         ),
+        mimics=tuple(mimic for mimic in whole.mimics if {mimic.follower, mimic.leader} <= joints),
         default_q=whole.default_q[has_q],
         damping=whole.damping[has_v],
         rotor_inertia=(whole.rotor_inertia * moves_a_body)[has_v],

@@ -7,7 +7,7 @@ from ...kernels.jit import inner, kernel
 from ...kernels.lanes import add_scaled, clear, inner_product, rescale
 from ...kernels.rows import store, triple
 from ...kernels.vectors import dot
-from .sites import LOOP, Records, Site, tangents
+from .sites import LIMIT, Records, Site, tangents
 from .solver import BILATERAL
 
 # Slower impacts, in m/s, do not bounce: bodies have to come to rest.
@@ -111,7 +111,7 @@ def normal_offsets(
                 if closes_gaps:
                     gap_term = _add_gap_term(site, normal, bodies, clearance[p], h, slope)
             else:
-                friction[p, k] = BILATERAL if site.pair == LOOP else 0.0
+                friction[p, k] = 0.0 if site.pair == LIMIT else BILATERAL
                 if closes_gaps:
                     gap_term = site.gap / h
                     add_scaled(slope, 1.0 / h, normal)

@@ -11,7 +11,7 @@ from ...kernels.lanes import clear, inner_product
 from ...kernels.rows import column, store, triple, twist
 from ...kernels.vectors import Vector, add, cross, dot, scale, subtract
 from ..mechanism import Mechanism
-from .sites import LIMIT, LOOP, SITE, Records, Site, Sites, tangents
+from .sites import LIMIT, LOOP, MIMIC, SITE, Records, Site, Sites, tangents
 
 # A gap that changes by less than this for a unit of every estimated coordinate cannot be acted on.
 _IMMOVABLE = 1e-7
@@ -151,6 +151,8 @@ def _fill(
             store(surface[p, k], (0.0, 0.0, 0.0))
             if site.pair == LIMIT:
                 rows[0, site.a] = site.normal[0]
+            elif site.pair == MIMIC:
+                rows[0, site.a], rows[0, site.b] = site.normal[0], site.normal[1]
             else:
                 if ahead and site.pair == LOOP:
                     _carry_loop(site, J, v[p], ahead)

@@ -14,10 +14,11 @@ from ..backend import Backend, Kinematics
 from ..geometry.shapes import Collider
 from ..mechanism import Mechanism
 
-LIMIT, LOOP = -1, -2  # what a site has in place of a pair
+LIMIT, LOOP, MIMIC = -1, -2, -3  # what a site has in place of a pair
 
 # Body `a` carries the site, and body `b` the surface that it meets. At a joint limit `a` is the velocity
-# index, and `normal[0]` the sign that opens the gap. Vectors are in the world frame.
+# index, and `normal[0]` the sign that opens the gap. At a mimic joint `a` and `b` are the follower's and the
+# leader's velocity indices, and `normal[:2]` their factors. Vectors are in the world frame.
 SITE = np.dtype(
     [
         ("pair", np.int64),
@@ -44,6 +45,7 @@ _PAIR = np.dtype(
     ]
 )
 _LIMIT = np.dtype([("q", np.int64), ("v", np.int64), ("sign", float), ("bound", float)])
+_MIMIC = np.dtype([("q", np.int64, 2), ("v", np.int64, 2), ("multiplier", float), ("offset", float)])
 _LOOP = np.dtype(
     [("a", np.int64), ("b", np.int64), ("on_a", float, 3), ("on_b", float, 3), ("distance", float)]
 )
@@ -68,11 +70,12 @@ class SiteFinder:
         self._loops = np.array(
             [(*loop.bodies, *loop.points, loop.distance) for loop in mechanism.loops], _LOOP
         )
-        self._others = len(self._limits) + 3 * len(self._loops)
+        self._mimics = np.array(_mimics(mechanism), _MIMIC)
+        self._others = len(self._limits) + 3 * len(self._loops) + len(self._mimics)
         self.has_joint_sites = self._others > 0
 
     def find(self, q: Floats, kinematics: Kinematics, reach: Floats) -> Sites:
-        """The contacts with a gap below `reach` (N,), and all limits and loops."""
+        """The contacts with a gap below `reach` (N,), and all limits, loops and mimic joints."""
         patches = self._backend.contacts(q, kinematics, reach)
         records = np.empty((len(q), patches.gap.shape[1] + self._others), SITE)
         count = np.empty(len(q), np.int64)
@@ -81,6 +84,8 @@ class SiteFinder:
         _add_contacts(records, count, *found, *poses, self._pairs)
         if self._others:
             _add_joints(records, count, q, *poses, self._limits, self._loops)
+        if len(self._mimics):
+            _add_mimics(records, count, q, self._mimics)
         return Sites(records, count)
 
 
@@ -101,6 +106,15 @@ def _limits(mechanism: Mechanism) -> list[tuple[int, int, float, float]]:
         for v in range(joint.v.start, joint.v.stop)
         for sign, bound in ((1.0, mechanism.lower[v]), (-1.0, mechanism.upper[v]))
         if math.isfinite(bound)
+    ]
+
+
+def _mimics(mechanism: Mechanism) -> list[tuple[Any, ...]]:
+    joints = [(mechanism.joint(m.follower), mechanism.joint(m.leader), m) for m in mechanism.mimics]
+    return [
+        ((a.q.start, b.q.start), (a.v.start, b.v.start), mimic.multiplier, mimic.offset)
+        for a, b, mimic in joints
+        if not a.driven
     ]
 
 
@@ -188,3 +202,14 @@ def _add_joints(
                 store(site.arm_b, subtract(on_b, triple(position[p, loop.b])))
                 store(site.anchor, scale(loop.distance, along))  # for a loop: the rod, and zero for a pin
                 count[p] += 1
+
+
+@kernel
+def _add_mimics(records: Records, count: Ints, q: Floats, mimics: Records) -> None:
+    for p in range(len(count)):
+        for i in range(len(mimics)):
+            site, mimic = records[p, count[p]], mimics[i]
+            site.pair, site.a, site.b = MIMIC, mimic.v[0], mimic.v[1]
+            site.gap = q[p, mimic.q[0]] - mimic.multiplier * q[p, mimic.q[1]] - mimic.offset
+            store(site.normal, (1.0, -mimic.multiplier, 0.0))
+            count[p] += 1

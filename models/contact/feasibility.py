@@ -5,7 +5,7 @@ import numpy as np
 from ...dynamics.backend import Backend
 from ...dynamics.stepping.free_motion import with_driven
 from ...dynamics.stepping.site_jacobians import site_rows
-from ...dynamics.stepping.sites import LIMIT, LOOP, Sites
+from ...dynamics.stepping.sites import LIMIT, MIMIC, Sites
 from ...dynamics.stepping.solver import OPEN, STICKING
 from ...dynamics.stepping.stepper import SolvedStep, Stepper
 from ...estimation import Constraints, Gaussians, QPProjector
@@ -100,13 +100,13 @@ class Feasibility:
         return equalities
 
     def _gaps(self, records: np.ndarray, used: np.ndarray) -> Floats:
-        """In metres. A loop that is open either way counts as an overlap."""
+        """In metres. A loop or a mimic joint that is open either way counts as an overlap."""
         gaps, sites = np.zeros(used.shape), records[used]
         gaps[used] = sites["gap"] * self._units(sites)
         return gaps
 
     def _units(self, sites: np.ndarray) -> Floats:
-        units = np.where((sites["pair"] == LOOP) & (sites["gap"] > 0), -1.0, 1.0)
-        limits = sites["pair"] == LIMIT
-        units[limits] = self._layout.levers[sites["a"][limits]]
+        units = np.where((sites["pair"] < LIMIT) & (sites["gap"] > 0), -1.0, 1.0)
+        joints = (sites["pair"] == LIMIT) | (sites["pair"] == MIMIC)
+        units[joints] *= self._layout.levers[sites["a"][joints]]
         return units

@@ -69,8 +69,15 @@ def tangent_columns(mechanism: Mechanism) -> Columns:
 
 
 def driven_columns(mechanism: Mechanism) -> tuple[Columns, ...]:
-    """For each driven joint in the order of q, its columns in the order of a log."""
-    return tuple(logged_positions(body) for body in _jointed(mechanism) if body.joint.driven)
+    """For each driven joint that mimics no other, in the order of q, its columns in the order of a log."""
+    followers = {mimic.follower for mimic in mechanism.mimics}
+    leading = [body for body in _jointed(mechanism) if body.joint.name not in followers]
+    return tuple(logged_positions(body) for body in leading if body.joint.driven)
+
+
+def follower_columns(mechanism: Mechanism) -> Columns:
+    """Of the driven joints that mimic another. A log may have them, but their leaders say where they are."""
+    return tuple(f"{m.follower}.q" for m in mechanism.mimics if mechanism.joint(m.follower).driven)
 
 
 def input_columns(mechanism: Mechanism) -> Columns:

@@ -25,6 +25,11 @@ class DrivenPath:
         names = columns.position_columns(mechanism)[mechanism.estimated_nq :]
         self._places = [[names.index(name) for name in group] for group in columns.driven_columns(mechanism)]
         self.count = len(self._places)
+        self._mimics = [
+            (names.index(f"{mimic.follower}.q"), names.index(f"{mimic.leader}.q"), mimic)
+            for mimic in mechanism.mimics
+            if f"{mimic.follower}.q" in names
+        ]
         # Logs wrap the angles that have no limits.
         self._wrapped = [
             joint.v.stop - 1 - mechanism.estimated_nv
@@ -48,6 +53,8 @@ class DrivenPath:
             found[places] = self.moved(
                 start, self._difference(end, start) * ((t - before) / (when - before))
             )[places]
+        for follower, leader, mimic in self._mimics:
+            found[follower] = mimic.multiplier * found[leader] + mimic.offset
         return found
 
     def continued(self, positions: Floats, step: Floats, when: float) -> Upcoming:

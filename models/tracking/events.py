@@ -10,7 +10,7 @@ import numpy as np
 
 from ...kernels.arrays import Floats
 from ...kernels.records import record
-from ..scene import checks
+from ..scene import checks, columns
 from ..scene.scene import Scene
 from ..scene.sensors import TouchSensor
 
@@ -50,7 +50,7 @@ class RowParser:
         self._readable = frozenset(name for group in self._sensors for name in group)
         self.required = tuple(name for group in (*self._sensors, *self._driven) for name in group)
         self.used = frozenset((*self.required, *self._inputs))
-        self._known = self.used | set(ignored)
+        self._known = self.used | {*ignored, *columns.follower_columns(scene.mechanism)}
         self.aliases = _aliases(scene, self._known)
         self._renamed = _renamed(scene, self.used)
 

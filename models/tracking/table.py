@@ -58,6 +58,7 @@ class Table:
         own = [name for body in mechanism.bodies if not body.joint.driven for name in columns.estimated(body)]
         extra = self._derived_columns({*own, *self._positions})
         driven = [name for group in scene.driven_columns for name in group]
+        driven += columns.follower_columns(mechanism)
         names = ["t", *own, *(n for found in extra.values() for n in found), *driven, *self._pairs]
         self.columns = (*names, *dict.fromkeys(outliers.values()), "mismatch")
         self.index = index = {name: place for place, name in enumerate(self.columns)}
