@@ -109,6 +109,7 @@ def _read(plant: Any, scene_graph: Any, driven: list[str], ground: float | None)
         estimated_nv=max(joint.v.stop for joint in estimated),
         plant=plant,
         force_elements=tuple(elements),
+        mimics=(),
         layout=layout,
         source_q=np.arange(len(layout.q_index)),
         source_v=np.arange(len(layout.v_index)),

@@ -9,7 +9,8 @@ from contactfilter.dynamics.mechanism import Mimic, merge_trees
 from contactfilter.dynamics.stepping.free_motion import Drive
 from contactfilter.dynamics.stepping.stepper import Stepper
 from contactfilter.models.tracking.driven import DrivenPath
-from contactfilter.tests.scene_files import link, robot
+
+from scene_files import link, robot
 
 
 def sliders(folder, driven=()):
