@@ -19,7 +19,7 @@ T = TypeVar("T")
 FORMAT = 1
 
 _TOP_KEYS = ("format", "models", "ground", "gravity", "driven")
-_TABLES = ("contact", "disturbance", "sensor", "pin", "initial", "log")
+_TABLES = ("contact", "disturbance", "sensor", "pin", "gripper", "body", "initial", "log")
 
 # In "parts\table.urdf" TOML reads \t as a tab. No path holds such characters, so put the separator back.
 _SEPARATORS = str.maketrans({"\\": "/", "\b": "/b", "\t": "/t", "\n": "/n", "\f": "/f", "\r": "/r"})
@@ -53,6 +53,8 @@ def _scene(document: Mapping[str, Any], path: Path, assemble: Callable[..., T]) 
         **contact,
         pins=document.get("pin", []),
         sensors=sensors,
+        grippers=document.get("gripper", []),
+        bodies=document.get("body", []),
         disturbance=document.get("disturbance"),
         initial=document.get("initial", {}),
         log=document.get("log", {}),

@@ -12,7 +12,7 @@ from ..errors import SceneError, within
 from . import checks
 from .columns import alphabetical
 
-CONTACT_KEYS = ("friction", "restitution", "tolerance", "pair")
+CONTACT_KEYS = ("friction", "friction_std", "restitution", "tolerance", "pair")
 
 
 def as_friction(value: Any) -> float | None:

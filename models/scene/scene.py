@@ -13,6 +13,7 @@ from ...kernels.arrays import Floats
 from ..errors import within
 from . import checks, columns
 from .file import read_scene
+from .handling import BodyPrior, Gripper, as_grippers, as_priors, check_grippers, check_priors
 from .log_options import log_options
 from .physics import (
     ContactPair,
@@ -28,6 +29,7 @@ from .sensors import Sensor
 from .validation import check_mechanism, check_sensors, initial_state
 
 DEFAULT_TOLERANCE = 0.001
+DEFAULT_FRICTION_STD = 0.15
 
 
 def _sensors(value: Any) -> tuple[Sensor, ...]:
@@ -37,6 +39,11 @@ def _sensors(value: Any) -> tuple[Sensor, ...]:
 def _tolerance(value: Any) -> float:
     with within("contact"):
         return checks.number(value, "tolerance", low=0)
+
+
+def _friction_std(value: Any) -> float:
+    with within("contact"):
+        return checks.number(value, "friction_std", 0, 1)
 
 
 def _disturbance(value: Any) -> Disturbance | None:
@@ -59,6 +66,9 @@ class Scene:
         log: How to read this scene's logs: the [log] table.
         path: The scene file, if there is one.
         model_paths: The model files that it names.
+        grippers: The driven fingers that press with a limited force.
+        bodies: What is stated of free bodies' masses and centres of mass.
+        friction_std: How far real friction may lie from the stated, as a share of it.
     """
 
     mechanism: Mechanism
@@ -75,10 +85,15 @@ class Scene:
     log: Mapping[str, Any] = attrs.field(factory=dict, converter=log_options)
     path: Path | None = None
     model_paths: tuple[Path, ...] = ()
+    grippers: tuple[Gripper, ...] = attrs.field(default=(), converter=as_grippers)
+    bodies: tuple[BodyPrior, ...] = attrs.field(default=(), converter=as_priors)
+    friction_std: float = attrs.field(default=DEFAULT_FRICTION_STD, converter=_friction_std)
 
     def __attrs_post_init__(self) -> None:
         check_mechanism(self.mechanism)
         check_sensors(self.mechanism, self.sensors)
+        check_grippers(self.mechanism, self.grippers)
+        check_priors(self.mechanism, self.bodies)
         # These two are checked against the mechanism, which a converter cannot see.
         restitutions = checks.vector(self.pair_restitution, "pair_restitution", len(self.mechanism.pairs))
         object.__setattr__(self, "pair_restitution", np.array([as_restitution(e) for e in restitutions]))
@@ -105,10 +120,15 @@ class Scene:
         initial: Mapping[str, float] | None = None,
         pins: Sequence[Pin] = (),
         log: Mapping[str, Any] | None = None,
+        grippers: Sequence[Gripper] = (),
+        bodies: Sequence[BodyPrior] = (),
+        friction_std: float = DEFAULT_FRICTION_STD,
     ) -> "Scene":
         """The scene of a finalized MultibodyPlant and its SceneGraph.
 
-        Each keyword means what the key of that name does in a scene file; `pairs` is [[contact.pair]].
+        Each keyword means what the key of that name does in a scene file; `pairs` is [[contact.pair]],
+        `grippers` [[gripper]] and `bodies` [[body]].
+
         Raises ModelError for a plant that cannot be used, and SceneError for any other fault.
         """
         from ...dynamics.loading.load import mechanism_from_plant
@@ -130,6 +150,9 @@ class Scene:
             disturbance=disturbance,
             initial={} if initial is None else initial,
             log={} if log is None else log,
+            grippers=grippers,
+            bodies=bodies,
+            friction_std=friction_std,
         )
 
     @property

@@ -61,6 +61,24 @@ def _joint_std(value: Any) -> float:
     return float(checks.deviations(value, "std", 1)[0])
 
 
+def _force_std(value: Any) -> Floats:
+    return checks.deviations(value, "force_std", 3)
+
+
+def _torque_std(value: Any) -> Floats | None:
+    return None if value is None else checks.deviations(value, "torque_std", 3)
+
+
+def _frame(value: Any) -> Floats:
+    return transform(value, "frame")
+
+
+def _sign(value: Any) -> float:
+    if checks.number(value, "sign") not in (1, -1):
+        raise checks.wrong("sign", value, "1, or -1 for a sensor that reads what the body exerts")
+    return float(value)
+
+
 def _false_alarm(value: Any) -> float:
     return checks.number(value, "false_alarm", 0, 1)
 
@@ -204,8 +222,39 @@ class TouchSensor(_Named):
         return np.empty(0)
 
 
+@attrs.frozen(eq=False)
+class WrenchSensor(_Named):
+    """Reads what other bodies exert by contact on `body` and on all that it carries, with an unknown bias.
+
+    It reads along the axes and about the origin of `frame`, which is X_BS, and multiplies by `sign`. Without
+    `torque_std` it reads forces alone.
+    """
+
+    body: str = attrs.field(converter=_body)
+    force_std: Floats = attrs.field(converter=_force_std)
+    torque_std: Floats | None = attrs.field(default=None, converter=_torque_std)
+    frame: Floats = attrs.field(default=None, kw_only=True, converter=_frame)
+    sign: float = attrs.field(default=1.0, kw_only=True, converter=_sign)
+
+    @property
+    def label(self) -> str:
+        """The prefix of the columns."""
+        return self.name or self.body
+
+    @property
+    def columns(self) -> Columns:
+        """force_x, _y and _z, and then any torque_x, _y and _z."""
+        kinds = ("force",) if self.torque_std is None else ("force", "torque")
+        return prefixed(self.label, tuple(f"{kind}_{axis}" for kind in kinds for axis in POSITION))
+
+    @property
+    def stds(self) -> Floats:
+        """The noise of each column."""
+        return np.concatenate([self.force_std, [] if self.torque_std is None else self.torque_std])
+
+
 BodySensor = PoseSensor | PlanarSensor | PositionSensor
-Sensor = BodySensor | JointSensor | TouchSensor
+Sensor = BodySensor | JointSensor | TouchSensor | WrenchSensor
 
 SENSOR_KINDS: dict[str, type[Sensor]] = {
     "pose": PoseSensor,
@@ -213,4 +262,5 @@ SENSOR_KINDS: dict[str, type[Sensor]] = {
     "position": PositionSensor,
     "joint": JointSensor,
     "touch": TouchSensor,
+    "wrench": WrenchSensor,
 }

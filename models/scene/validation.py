@@ -9,7 +9,7 @@ from ...dynamics.mechanism import Joint, Mechanism
 from ..errors import SceneError, within
 from . import checks, columns
 from .physics import pairs_between
-from .sensors import JointSensor, Sensor, TouchSensor
+from .sensors import JointSensor, Sensor, TouchSensor, WrenchSensor
 
 
 def check_mechanism(mechanism: Mechanism) -> None:
@@ -41,6 +41,9 @@ def check_sensors(mechanism: Mechanism, sensors: Sequence[Sensor]) -> None:
 def _check_target(mechanism: Mechanism, sensor: Sensor) -> None:
     if isinstance(sensor, TouchSensor):
         pairs_between(mechanism, sensor.bodies)
+    elif isinstance(sensor, WrenchSensor):
+        with within("body"):
+            mechanism.body_index(sensor.body)
     elif isinstance(sensor, JointSensor):
         with within("joint"):
             _check_measured_joint(mechanism.joint(sensor.joint))
