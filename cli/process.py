@@ -119,15 +119,16 @@ def compile_notice() -> Iterator[None]:
     """Explain the wait when numba first compiles. Loading from its cache raises no event."""
     from numba.core import event
 
+    from ..kernels import cache
+
     class Notice(event.Listener):
         given = False
 
         def on_start(self, _: object) -> None:
             if not self.given:
                 self.given = True
-                console.say(
-                    "compiling for this machine. This can take a minute; later runs reuse the result."
-                )
+                later = "" if cache.uncached else "; later runs reuse the result"
+                console.say(f"compiling for this machine. This can take a minute{later}.")
 
         def on_end(self, _: object) -> None:
             """The next line of output shows that the wait is over."""

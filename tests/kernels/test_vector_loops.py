@@ -1,4 +1,4 @@
-"""The instructions that kernels get, against the numpy that says what they compute."""
+"""The loops and products that kernels use, against numpy."""
 
 import itertools
 
@@ -19,10 +19,23 @@ def elementwise(out, a, b):
     out[5, 0] = inner_product(a, b)
 
 
+def elementwise_in_numpy(out, a, b):
+    own = out[:, : len(a)]
+    own[:5] = own[0] + 0.7 * a, own[1] - a * b, a, -1.5 * own[3], 0 * a
+    out[5, 0] = a @ b
+
+
 def products(out, A, B, height, width):
     add_product(out[0][:height, :width], -0.3, A, B)
     add_product(out[1, 0][:width], 2.0, A[0], B)
     add_outer(out[2][:height, :width], -1.0, A.ravel(), B[0])
+
+
+def products_in_numpy(out, A, B, height, width):
+    product = A @ B[: A.shape[1], :width]
+    out[0, :height, :width] -= 0.3 * product[:height]
+    out[1, 0, :width] += 2 * product[0]
+    out[2, :height, :width] -= np.outer(A.ravel()[:height], B[0, :width])
 
 
 def assert_agree(plain, compiled, out, *arguments):
@@ -36,11 +49,11 @@ def assert_agree(plain, compiled, out, *arguments):
 def test_elementwise_loops_of_every_length():
     rng, compiled = np.random.default_rng(0), numba.njit(elementwise)
     for n in range(20):
-        assert_agree(elementwise, compiled, rng.normal(size=(6, n + 5)), *rng.normal(size=(2, n)))
+        assert_agree(elementwise_in_numpy, compiled, rng.normal(size=(6, n + 5)), *rng.normal(size=(2, n)))
 
 
 def test_products_of_every_shape():
     rng, compiled = np.random.default_rng(1), numba.njit(products)
     for height, width, inner in itertools.product(range(8), range(38), (1, 5)):
         A, B = rng.normal(size=(8, inner)), rng.normal(size=(inner + 1, width + 2))
-        assert_agree(products, compiled, rng.normal(size=(3, 9, width + 5)), A, B, height, width)
+        assert_agree(products_in_numpy, compiled, rng.normal(size=(3, 9, width + 5)), A, B, height, width)

@@ -42,7 +42,7 @@ def calls(monkeypatch):
     Tracker(drop()[0], backend="drake"), Tracker(drop()[0])  # Imports the backends.
     for module in [module for name, module in sys.modules.items() if name.startswith("contactfilter.")]:
         for name, value in list(vars(module).items()):
-            if numba.extending.is_jitted(value) and not value.targetoptions.get("no_cpython_wrapper"):
+            if numba.extending.is_jitted(value):
                 monkeypatch.setattr(module, name, spy(value))
     return seen
 
