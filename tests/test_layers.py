@@ -1,6 +1,7 @@
-"""Each package imports only the packages below it."""
+"""Each package imports only the packages below it, and each subfolder only those before it."""
 
 import ast
+import graphlib
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -16,6 +17,14 @@ MAY_IMPORT = {
     "models": {"kernels", "estimation", "dynamics"},
     "scenarios": {"kernels", "estimation", "dynamics", "models", "recordings"},
     "cli": {"kernels", "estimation", "dynamics", "models", "recordings", "scenarios"},
+}
+
+# A folder or module imports only those before it. The package's own __init__.py gathers from them all.
+ORDER = {
+    "dynamics": "errors geometry meshes mechanism backend loading backends stepping reference "
+    "conformance_cases conformance",
+    "models": "errors scene options layout sensing contact health tracking diagnosis estimate arrays tracker "
+    "systems fitting",
 }
 
 
@@ -44,7 +53,7 @@ def test_every_form_of_import_is_seen():
         "a.b",
         "contactfilter.dynamics.c",
         "contactfilter.cli",
-        "contactfilter.models.scene.scene.Scene",
+        "contactfilter.models.scene.Scene",
     ]
 
 
@@ -72,3 +81,39 @@ def test_no_import_works_only_in_a_checkout(layer):
 )
 def test_physics_and_filtering_do_not_know_each_other(layer, libraries):
     assert [(file, name) for file, name in imports_of(layer) if name[0] in libraries] == []
+
+
+def module_of(name):
+    """The file that a full name comes from."""
+    path = ROOT.joinpath(*name[1:])
+    for file in (path / "__init__.py", path.with_suffix(".py")):
+        if file.is_file():
+            return str(file.relative_to(ROOT))
+    return module_of(name[:-1])
+
+
+def links(layer):
+    return {(file, module_of(name)) for file, name in imports_of(layer) if name[0] == "contactfilter"}
+
+
+def part_of(file):
+    return Path(Path(file).parts[1]).stem
+
+
+@pytest.mark.parametrize("layer", ORDER)
+def test_a_subfolder_imports_only_those_before_it(layer):
+    order = [*ORDER[layer].split(), "__init__"]
+    parts = {part_of(path.relative_to(ROOT)) for path in (ROOT / layer).rglob("*.py")}
+    assert parts - set(order) == set(), "Give each its place in ORDER."
+    inside = [(file, other) for file, other in links(layer) if Path(other).parts[0] == layer]
+    assert sorted((a, b) for a, b in inside if order.index(part_of(b)) > order.index(part_of(a))) == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = graphlib.TopologicalSorter()
+    for layer in MAY_IMPORT:
+        for file, other in links(layer):
+            graph.add(file, other)
+    # A circle raises CycleError, which lists its files.
+    order = list(graph.static_order())
+    assert order.index("kernels/jit.py") < order.index("estimation/rbpf.py")
