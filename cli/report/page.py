@@ -60,8 +60,6 @@ class _Plots:
     def __init__(self, recorder: Recorder) -> None:
         self._recorder, self._mechanism = recorder, recorder.scene.mechanism
         self._backend = make_backend("auto", self._mechanism)
-        rows = np.concatenate([kept.rows for kept in (recorder.rows, *recorder.accepted, *recorder.rejected)])
-        self._every = rows[np.unique(rows[:, 0], return_index=True)[1]]
         self._t = recorder.rows.rows[:, 0]
         self._edges = np.append(self._t, recorder.end)
 
@@ -130,7 +128,7 @@ class _Plots:
         found: dict[str, Any] = {"name": sensor.label, "switch": isinstance(sensor, TouchSensor)}
         for kind, kept in (("accepted", recorder.accepted[index]), ("rejected", recorder.rejected[index])):
             t = kept.rows[:, 0] - sensor.delay
-            shown = self._shown(index, sensor, kept.rows, t) if len(t) else Shown({})
+            shown = self._shown(index, sensor, kept.rows) if len(t) else Shown({})
             found[kind] = {
                 "count": kept.seen,
                 "t": _times(t),
@@ -145,21 +143,19 @@ class _Plots:
             found |= {"verdict": _verdict(mean), "usual": chdtri(axes, [0.975, 0.025]) / axes}
         return found
 
-    def _shown(self, index: int, sensor: Sensor, rows: Floats, t: Floats) -> Shown:
+    def _shown(self, index: int, sensor: Sensor, rows: Floats) -> Shown:
         readings = np.column_stack([self._column(rows, (index, name)) for name in sensor.columns])
         if isinstance(sensor, TouchSensor):
             return Shown({"touch": readings[:, 0]})
-        nearest = np.rint(np.interp(t, self._every[:, 0], np.arange(len(self._every)))).astype(int)
-        then = self._every[nearest]
         if isinstance(sensor, JointSensor):
-            return joint_readings(sensor, self._mechanism, self._backend, readings, self._q(then))
+            return joint_readings(sensor, self._mechanism, self._backend, readings, self._q(rows))
         return body_readings(
             sensor,
             self._mechanism,
             self._backend,
             readings,
-            self._q(then),
-            lambda name: self._column(then, name),
+            self._q(rows),
+            lambda name: self._column(rows, name),
         )
 
     def _replay(self) -> dict[str, Any]:

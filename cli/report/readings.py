@@ -11,6 +11,8 @@ from ...kernels.arrays import Floats
 from ...models.scene.columns import PLANAR, POSITION, prefixed
 from ...models.scene.sensors import BodySensor, JointSensor, PlanarSensor, PoseSensor
 from ...models.scene.symmetry import Symmetry
+from ...models.sensing.mounts import planar_joint
+from ...models.sensing.simulated import camera_poses
 from .recorder import TURNS
 
 _BATCH = 64
@@ -63,8 +65,7 @@ def body_readings(
 ) -> Shown:
     """`q` and `estimated(column)` are the estimate at each reading."""
     body = mechanism.body_index(sensor.body)
-    joint, plain = mechanism.bodies[body].joint, np.allclose([sensor.camera, sensor.marker], np.eye(4))
-    if isinstance(sensor, PlanarSensor) and joint.kind == "planar" and not joint.driven and plain:
+    if isinstance(sensor, PlanarSensor) and (joint := planar_joint(sensor, mechanism)):
         moved = q.copy()
         moved[:, joint.q] = _in_plane(sensor, readings, q[:, joint.q])
         values = np.where(np.isnan(readings), np.nan, moved[:, joint.q]).T
@@ -72,7 +73,7 @@ def body_readings(
             dict(zip(prefixed(sensor.body, PLANAR), values, strict=True)), poses_of(backend, moved)[:, body]
         )
     expected = poses_of(backend, q)[:, body]
-    X_WB = _read_poses(sensor, readings, expected)
+    X_WB = _read_poses(sensor, readings, expected, camera_poses(sensor, mechanism, backend, q))
     axes = len(sensor.position_std)
     names, columns = POSITION[:axes], X_WB[:, :axes, 3] + 0.0 * readings[:, :axes]
     found = dict(zip(prefixed(sensor.body, names), columns.T, strict=True))
@@ -86,8 +87,8 @@ def body_readings(
     return Shown(found, X_WB)
 
 
-def _read_poses(sensor: BodySensor, readings: Floats, expected: Floats) -> Floats:
-    X_CM = np.linalg.inv(sensor.camera) @ expected @ sensor.marker
+def _read_poses(sensor: BodySensor, readings: Floats, expected: Floats, X_WC: Floats) -> Floats:
+    X_CM = np.linalg.inv(X_WC) @ expected @ sensor.marker
     axes, whole = len(sensor.position_std), ~np.isnan(readings[:, -1])
     X_CM[:, :axes, 3] = np.where(np.isnan(readings[:, :axes]), X_CM[:, :axes, 3], readings[:, :axes])
     if isinstance(sensor, PoseSensor) and whole.any():
@@ -95,7 +96,7 @@ def _read_poses(sensor: BodySensor, readings: Floats, expected: Floats) -> Float
     elif isinstance(sensor, PlanarSensor):
         turn = np.nan_to_num(readings[:, 2] - np.arctan2(X_CM[:, 1, 0], X_CM[:, 0, 0]))
         X_CM[:, :3, :3] = _about_z(turn) @ X_CM[:, :3, :3]
-    X_WB = sensor.camera @ X_CM @ np.linalg.inv(sensor.marker)
+    X_WB = X_WC @ X_CM @ np.linalg.inv(sensor.marker)
     X_WB[:, :3, :3] = _unflipped(X_WB[:, :3, :3], expected[:, :3, :3], getattr(sensor, "symmetry", None))
     return X_WB
 

@@ -33,7 +33,8 @@ class Recorder:
         peaks: For the same stretches: the bands' negated lower ends and their upper ends, each lane's touch,
             each lane's slip, and the mismatch.
         lanes: The pairs that touched, in the order that they first did.
-        accepted, rejected: For each sensor, the kept rows in which it has such a reading.
+        accepted, rejected: For each sensor, the kept rows in which it has such a reading. Their estimate
+            is that of the moment which the reading shows.
         surprise: For each sensor, the sum over its accepted readings.
     """
 
@@ -63,6 +64,7 @@ class Recorder:
         self.lanes: list[str] = []
         self.flagged, self.end = 0, 0.0
         self._pairs = [f"{a}:{b}" for a, b in scene.contact_pairs]
+        self._recent = np.empty((0, len(self._copied) + len(turns)))  # the estimates that a delay can reach
         self._waiting: deque[Row] = deque()
         self._block: list[tuple[Floats, list[float]]] = []
 
@@ -88,14 +90,19 @@ class Recorder:
         self._block.clear()
         turns = [self._turn(label, values) for label in self._turning]
         rows = np.hstack([self._take(values, self._copied), *turns, readings])
-        self.rows.add(rows)
+        self.rows.add(rows.copy())
         means = rows[:, [self.place[name] for name in self.series]]
         widths = _Z95 * self._take(values, [f"{name}_std" for name in self.series])
         mismatch = self._take(values, ["mismatch"])
         self.peaks.add(np.hstack([widths - means, widths + means, self._contacts(values), mismatch]))
         self.flagged, self.end = self.flagged + int(mismatch.sum()), float(values[-1, 0])
-        for index in range(len(self.scene.sensors)):
+        recent = np.vstack([self._recent, rows[:, : self._recent.shape[1]]])
+        for index, sensor in enumerate(self.scene.sensors):
+            then = np.rint(np.interp(rows[:, 0] - sensor.delay, recent[:, 0], np.arange(len(recent))))
+            rows[:, 1 : recent.shape[1]] = recent[then.astype(int), 1:]
             self._sort_readings(index, rows, values)
+        oldest = self.end - max(sensor.delay for sensor in self.scene.sensors)
+        self._recent = recent[max(recent[:, 0].searchsorted(oldest) - 1, 0) :]
 
     def _take(self, values: Floats, names: Sequence[str]) -> Floats:
         return values[:, [self._columns[name] for name in names]]

@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from ..health.record import Episode
 from ..scene.scene import Scene
 from ..scene.sensors import BodySensor, JointSensor, Sensor
+from ..sensing.mounts import mount_of
 from .support import Rest, Support
 from .symptoms import Series, fall_direction
 
@@ -50,8 +51,8 @@ def wrong_up(scene: Scene, support: Support) -> str | None:
         or not gravity[2] < -0.99 * np.linalg.norm(gravity)
     ):
         return None
-    fall = fall_direction(support.series, support.position_noise, -gravity[2])
-    down = np.zeros(3) if fall is None else sensor.camera[:3, :3] @ fall
+    fall = fall_direction(support.path, support.position_noise, -gravity[2])
+    down = np.zeros(3) if fall is None else fall
     turns = {axis: Rotation.from_euler("xy", np.pi / 2 * np.array(angles)) for axis, angles in _UPS.items()}
     # Any coordinate can equal a resting height by chance, so that alone counts only for the usual two axes.
     landing = [axis for axis in ("y", "-z") if down[2] > -0.9 and support.lands_if_turned(turns[axis])]
@@ -59,7 +60,7 @@ def wrong_up(scene: Scene, support: Support) -> str | None:
     if axis is None:
         return None
     camera = f"camera = {{rpy = {[round(math.pi / 2 * quarters, 4) for quarters in (*_UPS[axis], 0)]}}}"
-    if not np.allclose(sensor.camera, np.eye(4)) or "up" in scene.log:
+    if sensor.camera_body or not np.allclose(sensor.camera, np.eye(4)) or "up" in scene.log:
         fix = "Check the sensor's camera, and up in the scene's [log]."
     elif abs(_UPS[axis][0]) == 1:
         # A Motive file is turned unless the scene says otherwise.
@@ -83,6 +84,17 @@ def understated_noise(sensor: Sensor, scatter: Sequence[tuple[float, float]]) ->
     return (
         f"The noise of {sensor.label} is stated far too small. To match the scatter of its readings, set "
         f"{settings}{', or its symmetry if they flip between like sides' if flips else ''}."
+    )
+
+
+def misplaced_camera(scene: Scene, sensor: Sensor) -> str | None:
+    """An error in a moving camera's pose or delay makes all that it sees move with it."""
+    mount = mount_of(sensor, scene.mechanism)
+    if mount in scene.mechanism.fixed_poses():
+        return None
+    return (
+        f"The camera of {sensor.label} moves with {scene.mechanism.bodies[mount].name}, so a wrong camera "
+        "pose or delay makes a still body seem to move. `contactfilter fit --also camera,delay` finds both."
     )
 
 

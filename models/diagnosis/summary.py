@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from ..health.record import MOST_EPISODES, Episode, Health, Tally
-from ..sensing.measurement import tree_of
+from ..sensing.mounts import trees_of
 from ..tracking.engine import Engine
 from . import causes
 from .support import Support, height_sensor
@@ -28,12 +28,10 @@ def summarise(engine: Engine, health: Health) -> list[str]:
     series = [Series.of(tally) for tally in health.tallies]
     episodes = [episode for episode in health.episodes if not episode.wedged]
     wedged = [episode for episode in health.episodes if episode.wedged]
-    owners = [tree_of(sensor, engine.scene) for sensor in engine.scene.sensors]
+    owners = [trees_of(sensor, engine.scene.mechanism) for sensor in engine.scene.sensors]
     troubled = {tree for episode in episodes for tree in episode.trees}
     troubled |= {
-        tree
-        for tree, tally in zip(owners, health.tallies, strict=True)
-        if tree is not None and _in_doubt(tally)
+        tree for own, tally in zip(owners, health.tallies, strict=True) if _in_doubt(tally) for tree in own
     }
     with engine.lock:
         found = (
@@ -62,16 +60,20 @@ def _causes(
     engine: Engine, series: Sequence[Series], episodes: Sequence[Episode], trees: Sequence[int]
 ) -> list[str]:
     """A wrong unit or axis explains all else, so it stands alone."""
-    scene, found, supports = engine.scene, [], {}
+    scene, found, supports, cameras = engine.scene, [], {}, []
     for tree in trees:
-        part = engine.filters((tree,))
-        noise = {i: scatter(series[i], i, part.layout, part.measurement) for i in part.measurement.channels}
+        noise = {}
+        for index, sensor in enumerate(scene.sensors):
+            if (read := trees_of(sensor, scene.mechanism))[:1] == (tree,):
+                part = engine.filters(tuple(sorted(read)))
+                noise[index] = scatter(series[index], index, part.layout, part.measurement)
         support = _support(engine, tree, series, noise)
         for index in noise:
             own = support if support and support.sensor == index else None
             if cause := causes.wrong_unit(scene.sensors[index], series[index], own):
                 return [cause]
             found.append(causes.understated_noise(scene.sensors[index], noise[index]))
+            cameras.append(causes.misplaced_camera(scene, scene.sensors[index]))
         if support and (cause := causes.wrong_up(scene, support)):
             return [cause]
         if support:
@@ -85,7 +87,7 @@ def _causes(
         ]
         rests = [rest for rest in support.rests if own_episodes or rest.gap < 0 or _is_alone(engine)]
         found.append(next(filter(None, (causes.off_the_floor(scene, support, rest) for rest in rests)), None))
-    return list(filter(None, found))[:_LISTED]
+    return list(filter(None, found))[:_LISTED] + list(filter(None, cameras))[:1]
 
 
 def _slight_offset(engine: Engine, series: Sequence[Series]) -> list[str]:

@@ -11,6 +11,8 @@ from scipy.spatial.transform import Rotation
 from ...dynamics.geometry.shapes import Shape
 from ...kernels.arrays import Floats
 from ..scene.sensors import PoseSensor, PositionSensor
+from ..sensing.mounts import mount_of
+from ..sensing.simulated import camera_poses
 from ..tracking.engine import Engine
 from .symptoms import Series, few, fitted, rests
 
@@ -46,7 +48,8 @@ def height_sensor(engine: Engine, tree: int, series: Sequence[Series]) -> int | 
     spatial = [
         i
         for i in part.measurement.channels
-        if isinstance(engine.scene.sensors[i], PoseSensor | PositionSensor)
+        if isinstance(sensor := engine.scene.sensors[i], PoseSensor | PositionSensor)
+        and mechanism.bodies[mount_of(sensor, mechanism)].tree < 0
     ]
     return next((index for index in spatial if len(series[index])), None)
 
@@ -64,6 +67,16 @@ class Support:
         self._fixed = np.isin(np.arange(len(mechanism.bodies)), list(mechanism.fixed_poses()))
         self.root = next(body for body in mechanism.bodies if body.tree >= 0)
         self.sensor, self.series, self.position_noise = sensor, series[sensor], noise[0]
+
+    @functools.cached_property
+    def path(self) -> Series:
+        """The positions that the sensor read, in the world."""
+        layout, series, sensor = self._part.layout, self.series, self._engine.scene.sensors[self.sensor]
+        assert isinstance(sensor, PoseSensor | PositionSensor)
+        q = np.hstack([np.tile(layout.mechanism.default_q[: layout.nq], (len(series), 1)), series.driven])
+        X_WC = camera_poses(sensor, layout.mechanism, self._part.backend, q)
+        points = np.einsum("tij,tj->ti", X_WC[:, :3, :3], series.values[:, :3]) + X_WC[:, :3, 3]
+        return attrs.evolve(series, values=points)
 
     def doubt(self, count: int = 1) -> float:
         """The gap that the noise of so many readings and the scene's tolerance could explain."""
@@ -86,7 +99,7 @@ class Support:
     @functools.cached_property
     def rests(self) -> list[Rest]:
         """The longest first."""
-        stretches = [self.series.t[stretch] for stretch in rests(self.series, self.position_noise)]
+        stretches = [self.series.t[stretch] for stretch in rests(self.path, self.position_noise)]
         return [self._rest(times) for times in sorted(stretches, key=lambda t: t[0] - t[-1])[:_MOST_RESTS]]
 
     @property
@@ -98,7 +111,7 @@ class Support:
         """Whether it would, if the lengths that its sensor reads were multiplied by `scale`."""
         values, series = self.series.values.copy(), list(self._series)
         values[:, :3] *= scale
-        series[self.sensor] = Series(self.series.t, values)
+        series[self.sensor] = attrs.evolve(self.series, values=values)
         noise = max(self._noise[0] * scale, 1e-3), *self._noise[1:]
         return Support(self._engine, self._tree, series, self.sensor, noise).has_landed
 
@@ -133,8 +146,14 @@ class Support:
     def _point(self, t: float, start: Floats | None = None) -> Floats:
         """Where the readings nearest to `t` put the tree."""
         series = {i: self._series[i] for i in self._part.measurement.channels if len(self._series[i])}
+        # Other sensors read at other moments, when a camera on an arm was elsewhere.
+        mechanism, sensors = self._part.layout.mechanism, self._engine.scene.sensors
+        series = {
+            i: own for i, own in series.items() if i == self.sensor or not mount_of(sensors[i], mechanism)
+        }
         readings = {i: own.values[np.abs(own.t - t).argmin()] for i, own in series.items()}
-        return fitted(self._part.layout, self._part.measurement, readings, start)
+        driven = self.series.driven[np.abs(self.series.t - t).argmin()]
+        return fitted(self._part.layout, self._part.measurement, readings, driven, start)
 
     def _rest(self, times: Floats) -> Rest:
         manifold, centre = self._part.layout.manifold, self._point(times[len(times) // 2])

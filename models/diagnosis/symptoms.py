@@ -27,12 +27,13 @@ class Series:
 
     t: Floats
     values: Floats  # (readings, columns)
+    driven: Floats  # (readings, driven positions)
 
     @classmethod
     def of(cls, tally: Tally) -> "Series":
-        kept = {t: reading for t, reading in tally.runs + tally.spread if not np.isnan(reading).any()}
+        kept = {t: rest for t, *rest in tally.runs + tally.spread if not np.isnan(rest[0]).any()}
         times = sorted(kept)
-        return cls(np.array(times), np.array([kept[t] for t in times]))
+        return cls(np.array(times), *(np.array([kept[t][k] for t in times]) for k in range(2)))
 
     def __len__(self) -> int:
         return len(self.t)
@@ -53,14 +54,14 @@ def few(items: Items, most: int) -> Items:
 
 
 def fitted(
-    layout: Layout, measurement: Measurement, readings: Readings, start: Floats | None = None
+    layout: Layout, measurement: Measurement, readings: Readings, driven: Floats, start: Floats | None = None
 ) -> Floats:
     """The point, (1, size), that best explains the readings. What they leave open stays as in `start`."""
     default = layout.mechanism.default_q
     point = np.concatenate([default[: layout.nq], np.zeros(layout.dimension - layout.nv)])[None]
     point = point if start is None else start
     for _ in range(6):
-        seen = measurement.observe(point, None, readings, default[layout.nq :])
+        seen = measurement.observe(point, None, readings, driven)
         # Sizes make a reading of a position move a free body, and not turn it.
         scale = np.ones(layout.dimension)
         scale[: layout.nv][layout.turning] = 0.1
@@ -81,12 +82,13 @@ def scatter(
     windows = few(list(series.windows(4)), _MOST_WINDOWS)
     if len(windows) < _LEAST_WINDOWS:
         return []
-    driven, differences = layout.mechanism.default_q[layout.nq :], []
+    differences = []
     for window in windows:
         t, readings = series.t[window], [{sensor: values} for values in series.values[window]]
         # Residuals about a nearby point are free of wrapped angles and of symmetric flips.
-        point = fitted(layout, measurement, readings[1])
-        residuals = [measurement.observe(point, None, reading, driven).residual[0] for reading in readings]
+        moments = list(zip(readings, series.driven[window], strict=True))
+        point = fitted(layout, measurement, *moments[1])
+        residuals = [measurement.observe(point, None, *moment).residual[0] for moment in moments]
         weights = 1 / (t[:, None] - t + np.eye(4)).prod(axis=1)
         differences.append(weights.dot(residuals) / np.linalg.norm(weights))
     plan, stds = measurement.plan(readings[0]), np.median(np.abs(differences), axis=0) / _NORMAL_MEDIAN

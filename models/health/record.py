@@ -17,7 +17,7 @@ _SPREAD = 128
 # So that the reading at which a lost body is found does not decide a sensor's mean surprise.
 _SURPRISE_CAP = 10.0
 
-Kept = tuple[tuple[float, Floats], ...]
+Kept = tuple[tuple[float, Floats, Floats], ...]  # the time, the reading and the driven positions
 
 
 @record(eq=False)
@@ -32,19 +32,19 @@ class Tally:
     spread: Kept = ()  # one reading in `period`
     period: int = 1
 
-    def after(self, t: float, reading: Floats, verdicts: Sequence[Verdict]) -> "Tally":
+    def after(self, t: float, reading: Floats, driven: Floats, verdicts: Sequence[Verdict]) -> "Tally":
         """With one more reading. A sensor's first has no verdicts."""
         rejected, surprise = any([verdict.rejected for verdict in verdicts]), self.surprise
         if verdicts and not rejected:
             surprise += min(
                 sum([v.surprise for v in verdicts]) / sum([v.size for v in verdicts]), _SURPRISE_CAP
             )
-        runs, room = ((*self.runs, (t, reading)), self.room - 1) if self.room else (self.runs, 0)
+        runs, room = ((*self.runs, (t, reading, driven)), self.room - 1) if self.room else (self.runs, 0)
         spread, period = self.spread, self.period
         if self.count % period == 0:
             if len(spread) == _SPREAD:
                 spread, period = spread[::2], 2 * period
-            spread = (*spread, (t, reading))
+            spread = (*spread, (t, reading, driven))
         return Tally(self.count + 1, self.rejected + rejected, surprise, runs, room, spread, period)
 
 
@@ -67,12 +67,12 @@ class Health:
     restarts: int = 0
 
     def after_readings(
-        self, t: float, readings: Readings, verdicts: Sequence[Verdict], restarts: int
+        self, t: float, readings: Readings, driven: Floats, verdicts: Sequence[Verdict], restarts: int
     ) -> "Health":
         tallies = list(self.tallies)
         for sensor, reading in readings.items():
             own = [verdict for verdict in verdicts if verdict.sensor == sensor]
-            tallies[sensor] = tallies[sensor].after(t, reading, own)
+            tallies[sensor] = tallies[sensor].after(t, reading, driven, own)
         flags = self.episodes, self.flagged_rows, self.flagged
         return Health(tuple(tallies), *flags, self.restarts + restarts)
 

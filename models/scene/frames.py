@@ -1,7 +1,7 @@
 """Fixed transforms, in the forms that users give them."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from . import checks
 
 # Lets through a rotation whose entries were rounded to three places.
 _ROUNDING = 1e-2
+_KEYS = ("position", "rpy", "quaternion_wxyz")
 
 
 def transform(value: Any, key: str) -> Floats:
@@ -19,8 +20,24 @@ def transform(value: Any, key: str) -> Floats:
         return np.eye(4)
     if isinstance(value, Mapping):
         with within(key):
-            return _from_table(checks.table(value, key, ("position", "rpy", "quaternion_wxyz")))
+            return _from_table(checks.table(value, key, _KEYS))
     return _from_matrix(value.GetAsMatrix4() if hasattr(value, "GetAsMatrix4") else value, key)
+
+
+class Mounted(NamedTuple):
+    """A frame on a body."""
+
+    body: str
+    X_BF: Floats
+
+
+def mounted_transform(value: Any, key: str) -> Floats | Mounted:
+    """As `transform`, but a table may also name the body that the frame is on."""
+    if not isinstance(value, Mapping):
+        return transform(value, key)
+    with within(key):
+        X = _from_table(checks.table(value, key, ("body", *_KEYS)))
+        return Mounted(checks.text(value["body"], "body"), X) if "body" in value else X
 
 
 def _from_table(table: Mapping[str, Any]) -> Floats:

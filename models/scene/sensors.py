@@ -9,7 +9,7 @@ from ...kernels.arrays import Floats
 from ..errors import SceneError
 from . import checks
 from .columns import PLANAR, POSITION, QUATERNION, Columns, alphabetical, prefixed
-from .frames import transform
+from .frames import Mounted, mounted_transform, transform
 from .symmetry import Symmetry, as_symmetry
 
 
@@ -33,8 +33,12 @@ def _bodies(value: Any) -> tuple[str, str]:
     return alphabetical(*checks.two_bodies(value))
 
 
-def _camera(value: Any) -> Floats:
-    return transform(value, "camera")
+def _camera(value: Any) -> Any:
+    return mounted_transform(value, "camera")
+
+
+def _camera_body(value: Any) -> str | None:
+    return None if value is None else checks.text(value, "camera_body")
 
 
 def _marker(value: Any) -> Floats:
@@ -97,11 +101,20 @@ class _Named:
 
 @attrs.frozen(eq=False)
 class _BodySensor(_Named):
-    """Reads X_CM = X_WC⁻¹ · X_WB · X_BM, where `camera` is X_WC and `marker` is X_BM, both 4 x 4."""
+    """Reads X_CM = (X_WA · X_AC)⁻¹ · X_WB · X_BM, where `camera` is X_AC and `marker` is X_BM, both 4 x 4.
+
+    A is the world, or else `camera_body`. A table for `camera` may name that as its `body`.
+    """
 
     body: str = attrs.field(converter=_body)
     camera: Floats = attrs.field(default=None, kw_only=True, converter=_camera)
     marker: Floats = attrs.field(default=None, kw_only=True, converter=_marker)
+    camera_body: str | None = attrs.field(default=None, kw_only=True, converter=_camera_body)
+
+    def __attrs_post_init__(self) -> None:
+        if isinstance(given := self.camera, Mounted):
+            object.__setattr__(self, "camera_body", given.body)
+            object.__setattr__(self, "camera", given.X_BF)
 
     @property
     def label(self) -> str:

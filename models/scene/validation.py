@@ -9,7 +9,7 @@ from ...dynamics.mechanism import Joint, Mechanism
 from ..errors import SceneError, within
 from . import checks, columns
 from .physics import pairs_between
-from .sensors import JointSensor, Sensor, TouchSensor, WrenchSensor
+from .sensors import BodySensor, JointSensor, Sensor, TouchSensor, WrenchSensor
 
 
 def check_mechanism(mechanism: Mechanism) -> None:
@@ -47,16 +47,42 @@ def _check_target(mechanism: Mechanism, sensor: Sensor) -> None:
     elif isinstance(sensor, JointSensor):
         with within("joint"):
             _check_measured_joint(mechanism.joint(sensor.joint))
-    elif isinstance(sensor, Sensor):
-        with within("body"):
-            if mechanism.bodies[mechanism.body_index(sensor.body)].tree < 0:
-                moving = ", ".join(body.name for body in mechanism.bodies if body.tree >= 0)
-                raise SceneError(
-                    f"{sensor.body!r} is fixed or driven, so a sensor on it tells nothing. "
-                    f"Put the sensor on a body that is estimated: {moving}."
-                )
+    elif isinstance(sensor, BodySensor):
+        _check_seen_body(mechanism, sensor)
     else:
         raise checks.wrong("sensors", sensor, "a PoseSensor, JointSensor or the like")
+
+
+def _check_seen_body(mechanism: Mechanism, sensor: BodySensor) -> None:
+    with within("body"):
+        seen = _estimated_joints(mechanism, sensor.body)
+    with within("camera", "body"):
+        seeing = set() if sensor.camera_body is None else _estimated_joints(mechanism, sensor.camera_body)
+    if not seen and not seeing:
+        moving = ", ".join(body.name for body in mechanism.bodies if body.tree >= 0)
+        raise SceneError(
+            f"{sensor.body!r} is fixed or driven, so a sensor on it tells nothing. "
+            f"Put the sensor on a body that is estimated: {moving}.",
+            ("body",),
+        )
+    if seen == seeing:
+        raise SceneError(
+            f"no estimated joint lies between {sensor.body!r} and the camera on {sensor.camera_body!r}, "
+            "so the sensor tells nothing. Name the body that carries the camera, or use marker for a frame "
+            "on the body that is seen.",
+            ("camera", "body"),
+        )
+
+
+def _estimated_joints(mechanism: Mechanism, name: str) -> set[int]:
+    """Those between the world and a body, by their first velocity."""
+    found, index = set(), mechanism.body_index(name)
+    while index:
+        joint = mechanism.bodies[index].joint
+        if columns.width(joint.v) and not joint.driven:
+            found.add(joint.v.start)
+        index = joint.parent
+    return found
 
 
 def _check_measured_joint(joint: Joint) -> None:

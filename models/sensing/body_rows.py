@@ -62,24 +62,15 @@ def _nearest_symmetry(seen: Matrix, group: Floats, axis: Vector) -> Matrix:
     return found
 
 
-@inner
-def _position_rows(
-    axes: Matrix, miss: Vector, arm: Vector, J: Floats, nv: int, H: Floats, residual: Floats
-) -> None:
-    store(residual, miss)
-    for j in range(nv):
-        turn, move = column(J, j)
-        H[0, j], H[1, j], H[2, j] = apply(axes, add(move, cross(turn, arm)))
-
-
 @kernel
 def body_rows(
     rotation: Floats,
     position: Floats,
     jacobian: Floats,
     body: int,
+    mount: int,
     nv: int,
-    X_WC: Floats,
+    X_AC: Floats,
     X_BM: Floats,
     group: Floats,
     axis: Floats,
@@ -91,11 +82,13 @@ def body_rows(
     """Fill six rows for each state: three of position, and three of rotation or one of heading.
 
     `reading` is x, y, z and then a quaternion, a heading or nothing. A heading repeats after `period`. With a
-    continuous symmetry, only two rotation rows mean anything: those across its axis.
+    continuous symmetry, only two rotation rows mean anything: those across its axis. The camera C is on the
+    body A, `mount`, so the Jacobian is that of the marker's motion relative to A.
     """
-    R_CW, R_BM, p_BM = transpose(matrix_of(X_WC)), matrix_of(X_BM), _translation(X_BM)
+    R_BM, p_BM = matrix_of(X_BM), _translation(X_BM)
     for p in range(len(H)):
-        R_WB, J = matrix_of(rotation[p, body]), jacobian[p, body]
+        R_WB, R_WA = matrix_of(rotation[p, body]), matrix_of(rotation[p, mount])
+        R_CW = transpose(multiply(R_WA, matrix_of(X_AC)))
         arm, axes, turn = apply(R_WB, p_BM), R_CW, (0.0, 0.0, 0.0)
         if len(reading) == 7 and reading[3] == reading[3]:
             seen = multiply(multiply(transpose(R_CW), from_quaternion(reading, 3)), transpose(R_BM))
@@ -112,8 +105,12 @@ def body_rows(
             off = reading[3] - math.atan2(y, x)
             flip = period * math.floor(off / period + 0.5)
             arm, turn = apply(about_axis(R_CW[2], flip), arm), (off - flip, 0.0, 0.0)
-        expected = apply(R_CW, subtract(add(triple(position[p, body]), arm), _translation(X_WC)))
-        _position_rows(R_CW, subtract(triple(reading), expected), arm, J, nv, H[p], residual[p])
+        p_AM = subtract(add(triple(position[p, body]), arm), triple(position[p, mount]))
+        expected = apply(R_CW, subtract(p_AM, apply(R_WA, _translation(X_AC))))
+        store(residual[p], subtract(triple(reading), expected))
         store(residual[p][3:], turn)
         for j in range(nv):
-            H[p, 3, j], H[p, 4, j], H[p, 5, j] = apply(axes, column(J, j)[0])
+            (w_B, v_B), (w_A, v_A) = column(jacobian[p, body], j), column(jacobian[p, mount], j)
+            move = subtract(add(v_B, cross(w_B, arm)), add(v_A, cross(w_A, p_AM)))
+            H[p, 0, j], H[p, 1, j], H[p, 2, j] = apply(R_CW, move)
+            H[p, 3, j], H[p, 4, j], H[p, 5, j] = apply(axes, subtract(w_B, w_A))

@@ -10,6 +10,7 @@ from ...kernels.arrays import Floats, Ints
 from ..layout import Layout
 from ..scene.sensors import BodySensor, JointSensor, PlanarSensor, PoseSensor
 from .body_rows import body_rows
+from .mounts import mount_of, planar_joint, trees_of
 
 # A noise of zero would leave nothing to weight particles by.
 LEAST_STD = 1e-6
@@ -67,10 +68,11 @@ class BodyChannel:
 
     def __init__(self, sensor: BodySensor, layout: Layout, symmetric: bool) -> None:
         self._body, self._nv = layout.mechanism.body_index(sensor.body), layout.nv
+        self._mount = mount_of(sensor, layout.mechanism)
         self._frames = np.array(sensor.camera, order="C"), np.array(sensor.marker, order="C")
         self._group, self._axis, self._period = _NO_GROUP, _NO_AXIS, 2 * math.pi
         self._planar = isinstance(sensor, PlanarSensor)
-        extent = layout.extents[layout.mechanism.bodies[self._body].tree]
+        extent = layout.extents[trees_of(sensor, layout.mechanism)[0]]
         if isinstance(sensor, PlanarSensor):
             sensor = sensor if symmetric else attrs.evolve(sensor, symmetry=None)
             self.parts, self._period = _planar_parts(sensor, 3, extent), _heading_period(sensor) or 1e-9
@@ -94,6 +96,7 @@ class BodyChannel:
             kinematics.position,
             kinematics.jacobian,
             self._body,
+            self._mount,
             self._nv,
             *self._frames,
             self._group,
@@ -139,11 +142,9 @@ Channel = BodyChannel | JointChannel
 
 
 def make_channel(sensor: BodySensor | JointSensor, layout: Layout, symmetric: bool) -> Channel:
-    """The channel of a sensor on one of the island's trees."""
+    """The channel of a sensor that reads only the island's trees."""
     if isinstance(sensor, JointSensor):
         return JointChannel(sensor, layout, symmetric)
-    joint = layout.mechanism.bodies[layout.mechanism.body_index(sensor.body)].joint
-    plain = np.array_equal(sensor.camera, np.eye(4)) and np.array_equal(sensor.marker, np.eye(4))
-    if isinstance(sensor, PlanarSensor) and joint.kind == "planar" and not joint.driven and plain:
+    if isinstance(sensor, PlanarSensor) and planar_joint(sensor, layout.mechanism):
         return JointChannel(sensor, layout, symmetric)
     return BodyChannel(sensor, layout, symmetric)

@@ -13,9 +13,11 @@ from ...estimation import Observation
 from ...kernels.arrays import Floats, Ints
 from ...kernels.records import record
 from ..layout import TOUCH, Layout
+from ..scene.columns import joint_positions
 from ..scene.scene import Scene
-from ..scene.sensors import JointSensor, PoseSensor, Sensor, TouchSensor
+from ..scene.sensors import PoseSensor, TouchSensor
 from .channels import BodyChannel, Channel, make_channel
+from .mounts import trees_of
 
 Readings = Mapping[int, Floats]  # by the sensor's place in the scene; NaN where a value is missing
 
@@ -47,16 +49,6 @@ class Verdict:
     size: int  # what that should be on average
 
 
-def tree_of(sensor: Sensor, scene: Scene) -> int | None:
-    """The tree whose coordinates a sensor reads. A touch sensor reads none."""
-    bodies = scene.mechanism.bodies
-    if isinstance(sensor, TouchSensor):
-        return None
-    if isinstance(sensor, JointSensor):
-        return next(body.tree for body in bodies[1:] if body.joint.name == sensor.joint)
-    return bodies[scene.mechanism.body_index(sensor.body)].tree
-
-
 class Measurement:
     """The sensors of one island. Without `symmetric`, readings are taken as they are."""
 
@@ -67,7 +59,7 @@ class Measurement:
         self._plans: dict[tuple[int, ...], Plan] = {}
         for index, sensor in enumerate(scene.sensors):
             if not isinstance(sensor, TouchSensor):
-                if tree_of(sensor, scene) in layout.trees:
+                if (trees := trees_of(sensor, scene.mechanism)) and set(trees) <= set(layout.trees):
                     self.channels[index] = make_channel(sensor, layout, symmetric)
             elif sensor.bodies in layout.body_pairs:
                 slot = len(layout.trees) + layout.body_pairs.index(sensor.bodies)
@@ -127,9 +119,22 @@ class Measurement:
         found = np.zeros(layout.nv, dtype=bool)
         if len(H):
             # Pivoting picks the coordinates with the largest effect, and a translation before a rotation.
-            triangle, order = qr(H * np.where(layout.turning, 1e-2, 1.0), mode="r", pivoting=True)
+            scale = np.where(layout.turning, 1e-2, 1.0) * np.where(self._references(), 1e-3, 1.0)
+            triangle, order = qr(H * scale, mode="r", pivoting=True)
             found[order[: np.count_nonzero(np.abs(triangle.diagonal()) > 1e-7)]] = True
         return found
+
+    def _references(self) -> np.ndarray:
+        """The velocity indices of the trees that others are read against.
+
+        Of two trees that a camera ties, it is the one whose start the scene states, or else the camera's.
+        """
+        mechanism, given, trees = self._layout.mechanism, self._scene.initial, []
+        stated = {b.tree for b in mechanism.bodies if not given.keys().isdisjoint(joint_positions(b))}
+        for index in self.channels:
+            if len(tied := trees_of(self._scene.sensors[index], mechanism)) > 1:
+                trees.append(tied[0] if stated.intersection(tied) == {tied[0]} else tied[1])
+        return np.isin(self._layout.tree_of, trees)
 
     def _make_plan(self, readings: Readings) -> Plan:
         rows: list[int] = []

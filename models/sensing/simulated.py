@@ -11,6 +11,7 @@ from ...dynamics import Backend, Mechanism
 from ...kernels.arrays import Floats
 from ..scene import checks
 from ..scene.sensors import BodySensor, JointSensor, PlanarSensor, PoseSensor, Sensor
+from .mounts import mount_of, planar_joint
 
 FASTEST_RATE = 100_000.0  # Hz; times are whole microseconds
 _BATCH = 4096  # states, which bounds the memory that their Jacobians take
@@ -80,6 +81,13 @@ def body_states(backend: Backend, body: int, q: Floats, v: Floats) -> tuple[Floa
     return X_WB, twist
 
 
+def camera_poses(sensor: BodySensor, mechanism: Mechanism, backend: Backend, q: Floats) -> Floats:
+    """X_WC (T, 4, 4) at each configuration."""
+    if mount := mount_of(sensor, mechanism):
+        return body_states(backend, mount, q, np.zeros((len(q), mechanism.nv)))[0] @ sensor.camera
+    return np.broadcast_to(sensor.camera, (len(q), 4, 4))
+
+
 def heading(X: Floats) -> Floats:
     """The angle about z of each pose's x axis."""
     return np.arctan2(X[:, 1, 0], X[:, 0, 0])
@@ -96,13 +104,10 @@ def measure(
     noise = sensor.stds * rng.standard_normal((len(q), len(sensor.stds)))
     if isinstance(sensor, JointSensor):
         return q[:, mechanism.joint(sensor.joint).q] + noise
-    body = mechanism.body_index(sensor.body)
-    joint = mechanism.bodies[body].joint
-    unframed = np.array_equal(sensor.camera, np.eye(4)) and np.array_equal(sensor.marker, np.eye(4))
-    if isinstance(sensor, PlanarSensor) and joint.kind == "planar" and not joint.driven and unframed:
+    if joint := planar_joint(sensor, mechanism):
         return q[:, joint.q] + noise
-    X_WB, _ = body_states(backend, body, q, np.zeros((len(q), mechanism.nv)))
-    X_CM = np.linalg.inv(sensor.camera) @ X_WB @ sensor.marker
+    X_WB, _ = body_states(backend, mechanism.body_index(sensor.body), q, np.zeros((len(q), mechanism.nv)))
+    X_CM = np.linalg.inv(camera_poses(sensor, mechanism, backend, q)) @ X_WB @ sensor.marker
     if isinstance(sensor, PlanarSensor):
         return np.column_stack([X_CM[:, :2, 3], heading(X_CM)]) + noise
     position = X_CM[:, :3, 3] + noise[:, :3]

@@ -18,6 +18,7 @@ from ..options import Options
 from ..scene import columns
 from ..scene.scene import Scene
 from ..sensing.measurement import Verdict
+from .cameras import Cameras
 from .driven import DrivenPath, Upcoming
 from .events import Event
 from .grouping import Grouping
@@ -50,8 +51,9 @@ class Engine:
         self.path = DrivenPath(mechanism)
         # Backends and the generator have scratch state, and copies of a tracker share them.
         self.lock = threading.RLock()
-        self._grouping = Grouping(mechanism, self.filters)
-        self._starter = Starter(scene, self.filters)
+        self._cameras = Cameras(scene, self.filters)
+        self._grouping = Grouping(mechanism, self.filters, self._cameras.links)
+        self._starter = Starter(scene, self.filters, self._cameras)
         self._random = RandomNumbers(int(options.seed))
         self._rng = cast(np.random.Generator, self._random)
         self._load_places = _load_places(scene)
@@ -73,6 +75,7 @@ class Engine:
             verdicts=(),
             log_evidence=0.0,
             health=Health((Tally(),) * len(scene.sensors)),
+            awaited=self._cameras.joints,
         )
 
     def advance(self, state: State, event: Event, upcoming: Upcoming, trace: Trace | None = None) -> State:
@@ -89,6 +92,8 @@ class Engine:
     def _advance(self, state: State, event: Event, upcoming: Upcoming, trace: Trace | None) -> State:
         rng, islands, waiting, health = self._rng, state.islands, state.waiting, state.health
         self._random.seek(state.random)
+        if awaited := state.awaited:
+            event, awaited = self._cameras.screened(event, awaited)
         driven = self.path.at(event.t, state.t, state.driven, upcoming) if upcoming else state.driven
         if event.t - state.simulated > LONGEST_SIMULATED:
             islands = tuple(
@@ -116,7 +121,11 @@ class Engine:
         if event.readings:
             verdicts = [verdict for outcome in outcomes for verdict in outcome.verdicts]
             health = health.after_readings(
-                event.t, event.readings, verdicts, sum(outcome.restarted for outcome in outcomes)
+                event.t,
+                event.readings,
+                stride.driven,
+                verdicts,
+                sum(outcome.restarted for outcome in outcomes),
             )
             pending += tuple([(event.t + self.scene.sensors[v.sensor].delay, v) for v in verdicts])
         if event.is_row:
@@ -142,6 +151,7 @@ class Engine:
             shown,
             log_evidence,
             health,
+            awaited,
         )
 
     def _strides(self, state: State, event: Event, driven: Floats) -> list[Stride]:

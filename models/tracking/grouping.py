@@ -32,8 +32,8 @@ _NEGLIGIBLE = math.log(1e-3)
 class Grouping:
     """Joins and parts islands by balls around their bodies."""
 
-    def __init__(self, mechanism: Mechanism, filters: Filters) -> None:
-        self._filters = filters
+    def __init__(self, mechanism: Mechanism, filters: Filters, ties: np.ndarray) -> None:
+        self._filters, self._ties = filters, ties  # of trees that a camera joins, however far apart
         self._radii = np.array([body.radius for body in mechanism.bodies])
         trees = np.array([body.tree for body in mechanism.bodies])
         owners = np.array([collider.body for collider in mechanism.colliders], dtype=np.int64)[
@@ -42,7 +42,7 @@ class Grouping:
         between = (trees[owners].min(axis=1) >= 0) & (trees[owners[:, 0]] != trees[owners[:, 1]])
         self._bodies = np.unique(owners[between], axis=0).T
         self._trees, self._tree_of, self._count = trees[self._bodies], trees, mechanism.tree_count
-        self.can_meet = bool(self._bodies.size)
+        self.can_meet = bool(self._bodies.size or ties.any())
 
     def regroup(
         self, islands: tuple[Island, ...], stride: Stride, drive: Drive, rng: np.random.Generator
@@ -56,9 +56,9 @@ class Grouping:
         together = group[self._trees[0]] == group[self._trees[1]]
         reach = (first[:, 3] + second[:, 3]) * np.where(together, _PARTING, 1.0)
         near = np.square(first[:, :3] - second[:, :3]).sum(axis=1) < reach**2
-        if np.array_equal(near, together & (group[self._trees[0]] >= 0)):
+        if np.array_equal(near, together & (group[self._trees[0]] >= 0)) and not self._ties.any():
             return islands
-        links = np.zeros((self._count, self._count), dtype=bool)
+        links = self._ties & np.outer(group >= 0, group >= 0)
         links[tuple(self._trees[:, near])] = True
         labels = np.where(group >= 0, connected_components(links, directed=False)[1], -1)
         groups = sorted(

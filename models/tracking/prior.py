@@ -8,6 +8,7 @@ from ..layout import Layout
 from ..scene import columns
 from ..scene.scene import Scene
 from ..sensing.measurement import Measurement, Readings
+from .cameras import Beside
 
 # Particles scale the first velocity's deviations by these, (linear, angular): a body may be at rest or
 # be thrown hard.
@@ -63,13 +64,15 @@ class Start:
         joints = sum(body.joint.kind != "weld" and not body.joint.driven for body in mechanism.bodies)
         self._largest_turn = _LARGEST_TURN_OF_CHAIN if joints > 1 else np.pi
 
-    def fit(self, readings: Readings, driven: Floats) -> tuple[Floats, Floats, bool]:
+    def fit(
+        self, readings: Readings, driven: Floats, beside: Beside | None = None
+    ) -> tuple[Floats, Floats, bool]:
         """Mean and covariance given `readings`, by Gauss-Newton, and whether they tell enough."""
         layout, manifold = self._layout, self._layout.manifold
         point, prior = self.point[None], np.diag(self._variances)[None]
         covariance = prior
         for _ in range(_ITERATIONS if readings else 0):
-            seen = self._measurement.observe(point, None, readings, driven)
+            seen = (beside or self._measurement).observe(point, None, readings, driven)
             mean = self._anchored * manifold.minus(self.point[None], point)
             trusted = Observation(seen.matrix, seen.residual, seen.variance)
             posterior = CompiledKalman().correct(Gaussians(mean, prior), trusted).posterior

@@ -41,6 +41,7 @@ class State:
     verdicts: tuple[Verdict, ...]  # on this row's readings
     log_evidence: float
     health: Health
+    awaited: frozenset[int]  # the driven joints that carry a camera, and that no row has given yet
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "State":
         return self

@@ -7,7 +7,6 @@ from scipy.spatial.transform import Rotation
 from contactfilter.cli import main
 from contactfilter.models import Scene, Tracker
 from contactfilter.models.health.record import MOST_EPISODES, Health, Tally
-from contactfilter.models.tracking.events import Event
 from contactfilter.recordings import read_table
 
 from cube_logs import carried, cube_tracker, log_of, misses, resting, rms, times, tossed
@@ -202,12 +201,12 @@ def test_a_healthy_log_has_no_summary(tmp_path, seed):
 def test_the_record_is_bounded_and_covers_the_whole_log():
     health = Health((Tally(),))
     for row in range(20_000):
-        health = health.after_readings(Event(row, {0: np.zeros(1)}, {}, {}, True), [], 0)
+        health = health.after_readings(row, {0: np.zeros(1)}, np.empty(0), [], 0)
         health = health.after_row(row, frozenset([0] if row % 400 > 300 else []), False)
     (tally,) = health.tallies
     assert len(health.episodes) == MOST_EPISODES and health.episodes[-1].end == 19_999
     assert health.flagged_rows == 50 * 99 and len(tally.runs) + len(tally.spread) < 1200
-    assert np.diff([0, *(t for t, _ in tally.spread), 20_000]).max() < 400
+    assert np.diff([0, *(t for t, *_ in tally.spread), 20_000]).max() < 400
 
 
 def test_a_real_carry_and_a_tracker_that_ends_inside_the_table(data, tmp_path, capsys):
