@@ -30,6 +30,38 @@ def convex_hull(points: Floats) -> tuple[Floats, Faces]:
     return points[used], tuple(tuple(np.searchsorted(used, polygon).tolist()) for polygon in polygons)
 
 
+def planes_around(points: Floats) -> Floats:
+    """(n, 4): planes n·x + d ≤ 0 that bound the hull of four or more points, even if it is flat."""
+    from scipy.spatial import ConvexHull, QhullError
+
+    try:
+        return ConvexHull(points).equations
+    except QhullError:
+        return ConvexHull(points, qhull_options="QJ Pp").equations
+
+
+def outer_points(points: Floats, slack: float, most: int) -> Floats:
+    """Few of the points, whose hull is within `slack` of the hull of all, or as near as `most` get."""
+    directions = np.indices((3, 3, 3)).reshape(3, -1).T - [1.01, 1.02, 1.03]
+    kept = points[np.unique([(points @ direction).argmax() for direction in directions])]
+    if len(kept) < 4:
+        return points
+    while len(kept) < most:
+        planes = planes_around(kept)
+        heights, over = np.empty(len(points)), np.empty(len(points), np.int64)
+        for start in range(0, len(points), 1024):
+            table = points[start : start + 1024] @ planes[:, :3].T + planes[:, 3]
+            heights[start : start + 1024], over[start : start + 1024] = table.max(axis=1), table.argmax(axis=1)
+        order = np.argsort(-heights, kind="stable")[: np.count_nonzero(heights > slack)]
+        if not len(order):
+            break
+        # The highest point over each face is added, the highest of all first.
+        points = points[order]
+        highest = np.sort(np.unique(over[order], return_index=True)[1])
+        kept = np.vstack([kept, points[highest[: most - len(kept)]]])
+    return kept
+
+
 def _polygons(points: Floats, tolerance: float) -> list[Ints]:
     from scipy.spatial import ConvexHull
 
@@ -37,8 +69,10 @@ def _polygons(points: Floats, tolerance: float) -> list[Ints]:
     hull = ConvexHull(points, qhull_options=f"Qt Q12 C-{tolerance:.3e}")
     planes, facet = np.unique(hull.equations, axis=0, return_inverse=True)
     polygons = []
-    for index, plane in enumerate(planes):
-        corners = np.unique(hull.simplices[facet.ravel() == index])
+    ends = np.cumsum(np.bincount(facet.ravel()))[:-1]
+    triangles = np.split(hull.simplices[np.argsort(facet.ravel(), kind="stable")], ends)
+    for plane, own in zip(planes, triangles, strict=True):
+        corners = np.unique(own)
         polygons.append(corners[_outline(points[corners], plane[:3])])
     return polygons
 
@@ -48,7 +82,7 @@ def _outline(points: Floats, normal: Floats) -> Ints:
     from scipy.spatial import ConvexHull
 
     if len(points) == 3:
-        turn = np.cross(points[1] - points[0], points[2] - points[0]) @ normal
+        turn = np.linalg.det([points[1] - points[0], points[2] - points[0], normal])
         return np.array([0, 1, 2] if turn > 0 else [0, 2, 1])
     across = np.cross(normal, np.eye(3)[np.abs(normal).argmin()])
     return ConvexHull(points @ np.stack([across, np.cross(normal, across)], axis=1)).vertices.astype(np.int64)

@@ -1,5 +1,6 @@
 """Convex shapes, in Drake's conventions: centred on the origin, with any axis along z."""
 
+from collections.abc import Callable
 from typing import Literal
 
 import attrs
@@ -17,14 +18,27 @@ _BOX_FACES = ((0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 
 
 
 @attrs.frozen(eq=False)
+class Pieces:
+    """The convex pieces of a hollow shape, and how far they may stand out from its true surface."""
+
+    shapes: tuple["Shape", ...] = ()
+    error: float = 0.0
+
+    def __call__(self) -> tuple[tuple["Shape", ...], float]:
+        return self.shapes, self.error
+
+
+@attrs.frozen(eq=False)
 class Shape:
-    """A convex solid. Make one with the constructor of its kind."""
+    """A convex solid, or the hull of a hollow one. Make one with the constructor of its kind."""
 
     kind: ShapeKind
     size: tuple[float, ...]  # the constructor's lengths, in its order; empty for a hull or a half-space
     radius: float  # of the smallest ball around the origin that holds the shape
     vertices: Floats = attrs.field(factory=lambda: np.empty((0, 3)))  # (n, 3), of a box or a hull
     faces: Faces = ()  # polygons of vertex indices, anticlockwise from outside
+    # What a hollow shape touches with. It is a call, since splitting a mesh can wait until that is needed.
+    pieces: Callable[[], tuple[tuple["Shape", ...], float]] = Pieces()
 
     @classmethod
     def box(cls, size: ArrayLike) -> "Shape":

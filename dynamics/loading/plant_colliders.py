@@ -5,16 +5,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import attrs
 import numpy as np
 from pydrake import geometry
 
 from ...kernels.arrays import Floats, Ints
 from ..errors import ModelError
+from ..geometry.hull import outer_points
 from ..geometry.shapes import Collider, Shape
 from ..mechanism import Body
+from .hollow import MeshPieces, arm_links
 
-# A dent shallower than this share of a mesh's radius is rounding in the file.
-_DENT = 1e-3
+# A hull with more vertices loses those that stand out least, or by less than this share of its size.
+_MOST_VERTICES, _SHAVED = 1024, 1e-4
 
 
 def read_colliders(
@@ -40,6 +43,7 @@ def read_colliders(
         if first in places and second in places
     )
     pairs = [pair for pair in pairs if any(bodies[colliders[index].body].tree >= 0 for index in pair)]
+    colliders = _splitting(colliders, pairs, bodies)
     return colliders, np.array(pairs, dtype=np.int64).reshape(-1, 2), np.array(friction, dtype=float)
 
 
@@ -78,38 +82,36 @@ def _read_shape(shape: Any, what: str) -> Shape:
         case geometry.HalfSpace():
             return Shape.halfspace()
         case geometry.Convex() | geometry.Mesh():
-            hull = shape.GetConvexHull()
-            solid = Shape.convex([hull.vertex(index) for index in range(hull.num_vertices())])
-            if isinstance(shape, geometry.Mesh):
-                _warn_unless_convex(shape, hull, solid.radius, what)
-            return solid
+            return _read_mesh(shape, what)
     raise ModelError(f"{what} is a {type(shape).__name__}, which has no contact model. Use another shape.")
 
 
-def _warn_unless_convex(mesh: Any, hull: Any, radius: float, what: str) -> None:
-    advice = "Its convex hull is used. Split it into convex pieces if its hollows matter."
+def _read_mesh(mesh: Any, what: str) -> Shape:
+    hull = mesh.GetConvexHull()
+    points = np.array([hull.vertex(index) for index in range(hull.num_vertices())])
+    if len(points) > _MOST_VERTICES:
+        points = outer_points(points, _SHAVED * np.ptp(points, axis=0).max(), _MOST_VERTICES)
+    solid = Shape.convex(points)
+    if isinstance(mesh, geometry.Convex):
+        return solid
     if mesh.extension() != ".obj":
-        warnings.warn(f"{what} is a {mesh.extension()} mesh that may not be convex. {advice}", stacklevel=2)
-        return
-    faces = range(hull.num_faces())
-    normals = np.array([hull.face_normal(face) for face in faces])
-    heights = np.sum(normals * [hull.element_centroid(face) for face in faces], axis=1)
-    centres = _face_centres(mesh.source()) * mesh.scale3()
-    depth = max((float(np.min(heights - normals @ centre)) for centre in centres), default=0.0)
-    if depth > _DENT * radius:
-        warnings.warn(f"{what} is not convex: it has a hollow {depth:.2g} m deep. {advice}", stacklevel=2)
-
-
-def _face_centres(source: Any) -> Floats:
-    """Of an OBJ mesh. All lie on the hull if the mesh is convex."""
+        warnings.warn(
+            f"{what} is a {mesh.extension()} mesh, and acts as its hull. Save it as OBJ if its hollows matter.",
+            stacklevel=2,
+        )
+        return solid
+    source = mesh.source()
     text = Path(source.path()).read_bytes() if source.is_path() else source.in_memory().mesh_file.contents()
-    vertices: list[list[float]] = []
-    faces = []
-    for kind, *words in filter(None, (line.split(b"#")[0].split() for line in text.splitlines())):
-        if kind == b"v":
-            vertices.append([float(word) for word in words[:3]])
-        elif kind == b"f":
-            numbers = [int(word.split(b"/")[0]) for word in words]
-            faces.append([number - 1 if number > 0 else len(vertices) + number for number in numbers])
-    points = np.array(vertices)
-    return np.array([points[face].mean(axis=0) for face in faces]).reshape(-1, 3)
+    return attrs.evolve(solid, pieces=MeshPieces(what, text, tuple(mesh.scale3().tolist()), wanted=False))
+
+
+def _splitting(colliders: list[Collider], pairs: list[list[int]], bodies: Sequence[Body]) -> list[Collider]:
+    """Ask for the pieces of the meshes whose hollows something is likely to enter. A half-space cannot."""
+    solid_pairs = [pair for pair in pairs if all(colliders[k].shape.kind != "halfspace" for k in pair)]
+    colliders, arm = colliders.copy(), arm_links(bodies)
+    for index in {index for pair in solid_pairs for index in pair}:
+        collider = colliders[index]
+        if isinstance(mesh := collider.shape.pieces, MeshPieces) and collider.body not in arm:
+            shape = attrs.evolve(collider.shape, pieces=attrs.evolve(mesh, wanted=True))
+            colliders[index] = attrs.evolve(collider, shape=shape)
+    return colliders

@@ -1,0 +1,1 @@
+"""From a triangle mesh to convex pieces. It knows nothing of Drake, of bodies or of the cache."""

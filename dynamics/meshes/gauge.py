@@ -1,0 +1,67 @@
+"""Measuring how far a convex piece stands out from a mesh."""
+
+import numpy as np
+
+from ...kernels.arrays import Floats, Ints
+from .surface import area_vectors, winding
+
+_MARKS = 20_000  # points that lead to the large faces; every face has one at its centre too
+_NEAREST = 6
+_SPREAD = 150  # points that are tried on a piece, beside the middles of its faces and edges
+_WINDING_WORK = 1_000_000  # points times triangles, for one piece
+
+
+def scattered(triangles: Floats, count: int) -> tuple[Floats, Ints]:
+    """Points spread by area over (n, 3, 3) triangles, the same each time, and the triangle of each."""
+    ends = np.cumsum(np.linalg.norm(area_vectors(triangles), axis=1))
+    rows = np.searchsorted(ends, (np.arange(count) + 0.5) * ends[-1] / count)
+    shares = np.random.default_rng(0).dirichlet(np.ones(3), count)
+    return np.einsum("nk,nkj->nj", shares, triangles[rows]), rows
+
+
+class Gauge:
+    """Distances to (n, 3, 3) `triangles`, which all have an area and look outward."""
+
+    def __init__(self, triangles: Floats) -> None:
+        from scipy.spatial import KDTree
+
+        self.triangles = triangles
+        areas = area_vectors(triangles)
+        self.normals = areas / np.linalg.norm(areas, axis=1, keepdims=True)
+        self.size = float(np.ptp(triangles, axis=(0, 1)).max())
+        points, rows = scattered(triangles, _MARKS)
+        self._faces = np.concatenate([rows, np.arange(len(triangles))])
+        self._tree = KDTree(np.vstack([points, triangles.mean(axis=1)]), 32, False, balanced_tree=False)
+
+    def offsets(self, points: Floats) -> tuple[Floats, Floats]:
+        """From the nearest point of the surface to each point, and that distance, negative behind it."""
+        from trimesh.triangles import closest_point
+
+        faces = self._faces[self._tree.query(points, _NEAREST, eps=0.02)[1]]
+        # In a large unit, since trimesh's thresholds are absolute.
+        unit = 1e-3 * self.size
+        near = (self.triangles[faces] - points[:, None, None]).reshape(-1, 3, 3) / unit
+        away = -unit * closest_point(near, np.zeros((len(near), 3))).reshape(-1, _NEAREST, 3)
+        lengths, heights = np.linalg.norm(away, axis=2), np.sum(away * self.normals[faces], axis=2)
+        # Of the faces that meet at the nearest point, the one seen most squarely tells the side.
+        best = np.arange(len(points)), np.nanargmin(lengths - 1e-3 * np.abs(heights), axis=1)
+        return away[best], np.copysign(lengths[best], heights[best])
+
+    def error(self, piece: Floats, solid: bool = True) -> float:
+        """The most that the hull of some points stands out. For a sheet, `solid` is false."""
+        from scipy.spatial import ConvexHull
+
+        skin = piece[ConvexHull(piece, qhull_options="QJ Pp").simplices if len(piece) > 3 else [[0, 1, 2]]]
+        large = skin[np.argsort(-np.linalg.norm(area_vectors(skin), axis=1))[:_SPREAD]]
+        middles = (large + np.roll(large, 1, axis=1)).reshape(-1, 3) / 2
+        points = np.vstack([large.mean(axis=1), np.unique(middles, axis=0), scattered(skin, _SPREAD)[0]])
+        heights = self.offsets(points)[1]
+        order = np.argsort(-heights)[: np.count_nonzero(heights > 0)]
+        if solid:
+            # A point over a hole, or before a face that is itself inside, is not out in the open.
+            checked = max(_WINDING_WORK // len(self.triangles), 4)
+            for index in order[:checked]:
+                if winding(self.triangles, points[index, None])[0] < 0.3:
+                    return float(heights[index])
+            order = order[checked:]
+        return float(heights[order].max(initial=0.0))
