@@ -28,14 +28,15 @@ class CompiledBackend:
         self._links, self._facts = _pack(mechanism)
         self._rotor_inertia = mechanism.rotor_inertia
         self._nq, self._nv, self._nb = mechanism.nq, mechanism.nv, len(mechanism.bodies)
+        self._driven = mechanism.estimated_nq, mechanism.estimated_nv
         self._finder = ContactFinder(mechanism.colliders, mechanism.pairs)
 
     def kinematics(self, q: Floats) -> Kinematics:
         """Poses and Jacobians of all bodies."""
         q = as_rows(q, self._nq, "q")
         n, nb = len(q), self._nb
-        poses = np.empty((n, nb, 3, 3)), np.empty((n, nb, 3)), np.zeros((n, nb, 6, self._nv))
-        if tree.place_bodies(self._links, self._facts, q, *poses):
+        poses = np.empty((n, nb, 3, 3)), np.empty((n, nb, 3)), np.empty((n, nb, 6, self._nv))
+        if tree.place_bodies(self._links, self._facts, self._driven[0], q, *poses):
             raise not_finite()
         return Kinematics(*poses)
 
@@ -48,11 +49,11 @@ class CompiledBackend:
             self._links,
             self._facts,
             self._rotor_inertia,
+            self._driven,
+            as_rows(q, self._nq, "q"),
             as_rows(v, nv, "v", n),
-            placed.rotation,
-            placed.position,
-            placed.jacobian,
-            np.zeros((self._nb, tree.MOTION)),
+            (placed.rotation, placed.position, placed.jacobian),
+            (np.zeros((self._nb, tree.MOTION)), np.empty((nv, nv)), np.empty(nv)),
             mass,
             force,
         ):
@@ -75,7 +76,8 @@ def _pack(mechanism: Mechanism) -> tuple[Ints, Floats]:
         own = range(joint.v.start, joint.v.stop)
         moving = columns[index] = [*columns[joint.parent], *own]
         kind = tree.FIXED if index in fixed else _KINDS[joint.kind]
-        link = [kind, joint.parent, joint.q.start, joint.v.start, len(own), len(moving), *moving]
+        given = all(column >= mechanism.estimated_nv for column in moving)
+        link = [kind, joint.parent, given, joint.q.start, joint.v.start, len(own), len(moving), *moving]
         links[index, : len(link)] = link
         X_PF, X_MB = fixed.get(index, joint.X_PF), np.linalg.inv(joint.X_BM)
         for start, values in (

@@ -33,6 +33,9 @@ class DrakeDistances:
         kinds = [{colliders[k].shape.kind for k in pair} for pair in self._pairs]
         # Drake measures nothing but spheres against a half-space, and the finder has a closed form for all.
         self._known = np.array(["halfspace" not in pair for pair in kinds], bool)
+        # Drake would measure the hull of a hollow shape.
+        hollow = np.array([bool(collider.shape.pieces()[0]) for collider in colliders], bool)
+        self._known &= ~hollow[mechanism.pairs].any(axis=1)
         self.curved = self._known & np.array([not pair.isdisjoint(_CURVED) for pair in kinds], bool)
         self.knows_a_pair = bool(self._known.any())
         if self.knows_a_pair:

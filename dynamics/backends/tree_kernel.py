@@ -2,14 +2,15 @@
 
 Everything is in the world frame. A body's Jacobian is its parent's, shifted, beside its own joint's columns.
 Then M = Σ JᵀIJ and force = Σ Jᵀ(weight − inertial wrench at v̇ = 0), over the columns that move the body.
-Vectors and matrices are tuples, which stay in registers.
+Vectors and matrices are tuples, which stay in registers. The driven coordinates are mostly the same in all
+states, and then the bodies that only they move are worked out once.
 """
 
 import math
 
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner, kernel
-from ...kernels.lanes import clear
+from ...kernels.lanes import clear, copy
 from ...kernels.rows import column, matrix_of
 from ...kernels.vectors import (
     Matrix,
@@ -30,7 +31,8 @@ from ...kernels.vectors import (
 # Kinds of link. FIXED is a body that nothing moves: its pose in the world stands in place of X_PF.
 FIXED, FREE, WELD, REVOLUTE, PRISMATIC, PLANAR, BALL = range(7)
 # Columns of `links` (nb, ...). From COLUMNS on come the COUNT velocities that move the body, its OWN last.
-KIND, PARENT, Q_START, V_START, OWN, COUNT, COLUMNS = range(7)
+# A GIVEN body is one that no estimated coordinate moves.
+KIND, PARENT, GIVEN, Q_START, V_START, OWN, COUNT, COLUMNS = range(8)
 # Where things start in `facts` (nb, FACTS). Matrices are stored by rows.
 R_PF, P_PF, R_MB, P_MB, AXIS, P_BC, INERTIA, WEIGHT, MASS, FACTS = 0, 9, 12, 21, 24, 27, 30, 39, 42, 43
 # Where things start in `motion` (nb, MOTION): spin, and the angular and origin's accelerations at v̇ = 0.
@@ -165,15 +167,33 @@ def _add_free(start: int, facts: Floats, R_WB: Matrix, w: Vector, mass: Floats, 
         mass[start + 3 + i, start + 3 + i] = m
 
 
+@inner
+def _repeats(states: Floats, n: int, start: int) -> bool:
+    """Whether a state equals the one before it from `start` on."""
+    same = n > 0
+    for k in range(start, states.shape[1]):
+        same = same and states[n, k] == states[n - 1, k]
+    return same
+
+
 @kernel
 def place_bodies(
-    links: Ints, facts: Floats, q: Floats, rotation: Floats, position: Floats, jacobian: Floats
+    links: Ints, facts: Floats, driven: int, q: Floats, rotation: Floats, position: Floats, jacobian: Floats
 ) -> bool:
-    """Fill in the kinematics of all particles; `jacobian` comes zeroed. True if any of it is not finite."""
+    """Fill in the kinematics of all states, whose driven q start at `driven`. True if any is not finite."""
     total = 0.0
     for n in range(len(q)):
+        repeats = _repeats(q, n, driven)
+        if repeats:
+            copy(rotation[n], rotation[n - 1])
+            copy(position[n], position[n - 1])
+            copy(jacobian[n], jacobian[n - 1])
+        else:
+            clear(jacobian[n])
         for b in range(len(links)):
             kind, start = links[b, KIND], links[b, Q_START]
+            if repeats and links[b, GIVEN]:
+                continue
             if kind == FIXED:
                 R_WB, p_WB = matrix_at(facts[b], R_PF), vector_at(facts[b], P_PF)
                 _store_pose(rotation[n, b], position[n, b], R_WB, p_WB)
@@ -205,30 +225,41 @@ def sum_dynamics(
     links: Ints,
     facts: Floats,
     rotor_inertia: Floats,
+    driven: tuple[int, int],
+    q: Floats,
     v: Floats,
-    rotation: Floats,
-    position: Floats,
-    jacobian: Floats,
-    motion: Floats,
+    kinematics: tuple[Floats, Floats, Floats],
+    scratch: tuple[Floats, Floats, Floats],
     mass: Floats,
     force: Floats,
 ) -> bool:
-    """Fill in `mass` and `force`; `motion` comes zeroed. True if v or a force is not finite."""
-    clear(mass)
-    clear(force)
+    """Fill in `mass` and `force`. True if v or a force is not finite.
+
+    `driven` is where the driven q and v start. `scratch` is a zeroed `motion`, and one mass and force.
+    """
+    (rotation, position, jacobian), (motion, given_mass, given_force) = kinematics, scratch
     total = 0.0
     for n in range(len(v)):
-        for b in range(len(links)):
-            if links[b, KIND] == FIXED:
-                continue
-            R_WB = matrix_of(rotation[n, b])
-            if links[b, KIND] == FREE:
-                spin = vector_at(v[n], links[b, V_START])
-                _store(motion[b], SPIN, spin)
-                _add_free(links[b, V_START], facts[b], R_WB, spin, mass[n], force[n])
+        repeats = _repeats(q, n, driven[0]) and _repeats(v, n, driven[1])
+        for given in range(0 if repeats else 1, -1, -1):
+            M, f = (given_mass, given_force) if given else (mass[n], force[n])
+            if given:
+                clear(M)
+                clear(f)
             else:
-                _move_jointed(b, links[b], facts[b], v[n], R_WB, position[n], jacobian[n, b], motion)
-                _add_jointed(links[b], facts[b], R_WB, jacobian[n, b], motion[b], mass[n], force[n])
+                copy(M, given_mass)
+                copy(f, given_force)
+            for b in range(len(links)):
+                if links[b, KIND] == FIXED or links[b, GIVEN] != given:
+                    continue
+                R_WB = matrix_of(rotation[n, b])
+                if links[b, KIND] == FREE:
+                    spin = vector_at(v[n], links[b, V_START])
+                    _store(motion[b], SPIN, spin)
+                    _add_free(links[b, V_START], facts[b], R_WB, spin, M, f)
+                else:
+                    _move_jointed(b, links[b], facts[b], v[n], R_WB, position[n], jacobian[n, b], motion)
+                    _add_jointed(links[b], facts[b], R_WB, jacobian[n, b], motion[b], M, f)
         for i in range(len(rotor_inertia)):
             mass[n, i, i] += rotor_inertia[i]
             total += v[n, i] + force[n, i]

@@ -39,7 +39,7 @@ _OFF_WITNESS = 1e3  # what a face loses in cosine by missing the witness by the 
 
 
 @inner
-def _facing(s: Solid, mesh: Floats, direction: Vector, witness: Vector) -> Feature:
+def facing(s: Solid, mesh: Floats, direction: Vector, witness: Vector) -> Feature:
     """The feature at the witness point that looks most nearly along a direction."""
     d = local_direction(s, direction)
     if s.kind < BOX:
@@ -170,18 +170,18 @@ def grow(
     b: Solid,
     mesh: Floats,
     separation: Separation,
+    features: tuple[Feature, Feature],
     reach: float,
     tolerance: float,
     segments: Floats,
     found: Floats,
 ) -> int:
-    """Propose a pair's points, given its distance, normal and midway witness. Returns how many there are.
+    """Propose a pair's points from its separation and its `facing` features. Returns how many there are.
 
     A face's normal takes over if the gap along it is within `tolerance` of the distance.
     """
     distance, normal, witness = separation
-    of_a = _facing(a, mesh, scale(-1.0, normal), moved(witness, 0.5 * distance, normal))
-    of_b = _facing(b, mesh, normal, moved(witness, -0.5 * distance, normal))
+    of_a, of_b = features
     over_a, over_b = _gap_over(a, of_a, b, mesh), _gap_over(b, of_b, a, mesh)
     sign = 1.0
     if over_a > over_b:

@@ -51,7 +51,10 @@ def outer_points(points: Floats, slack: float, most: int) -> Floats:
         heights, over = np.empty(len(points)), np.empty(len(points), np.int64)
         for start in range(0, len(points), 1024):
             table = points[start : start + 1024] @ planes[:, :3].T + planes[:, 3]
-            heights[start : start + 1024], over[start : start + 1024] = table.max(axis=1), table.argmax(axis=1)
+            heights[start : start + 1024], over[start : start + 1024] = (
+                table.max(axis=1),
+                table.argmax(axis=1),
+            )
         order = np.argsort(-heights, kind="stable")[: np.count_nonzero(heights > slack)]
         if not len(order):
             break

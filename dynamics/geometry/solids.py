@@ -1,17 +1,19 @@
 """Colliders as records that kernels can read, and what one solid can say about itself.
 
 A solid is a core grown by a margin: a sphere's core is a point and a capsule's a segment. Its frame is at the
-centre of its bounding box. The polytopes of a scene share one table, `mesh`, with three kinds of row:
+centre of its bounding box. The colliders come first, and then the pieces of the hollow ones. Polytopes of one
+body that touch are siblings. The polytopes of a scene share one table, `mesh`, with five kinds of row:
 
-| Row | Columns 0 to 2 | 3 to 5 |
-|---|---|---|
-| vertex | position | |
-| face | outward normal | offset along it, first corner row, end of its corner rows |
-| corner | position | outward normal, within the face, of the edge to the next corner |
+| Row | Columns 0 to 2 | 3 to 5 | 6 and 7 |
+|---|---|---|---|
+| vertex | position | | |
+| face | outward normal | offset along it, first corner row, end of its corner rows | exposure, area |
+| corner | position | outward normal, within the face, of the edge to the next corner | what lies beyond it |
+| edge | its two vertices, counted from the first, and its length | | |
+| sibling | which solid | | |
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,24 +22,36 @@ from numpy.typing import NDArray
 from ...kernels.arrays import Floats
 from ...kernels.jit import inner
 from ...kernels.vectors import Vector, dot, load, moved, put, scale, subtract, unit
-from .shapes import Collider, Shape
 
 SPHERE, ELLIPSOID, CAPSULE, CYLINDER, BOX, CONVEX, HALFSPACE = range(7)
-_KINDS = ("sphere", "ellipsoid", "capsule", "cylinder", "box", "convex", "halfspace")
+KINDS = ("sphere", "ellipsoid", "capsule", "cylinder", "box", "convex", "halfspace")
 
-_SOLID = np.dtype(
+EXPOSURE, AREA, BEYOND, MESH_COLUMNS = 6, 7, 6, 8
+COVERED, PARTLY_COVERED, EXPOSED = range(3)  # how much of a face the siblings leave free
+RIDGE, FLAT, CREASE = range(3)  # past an edge, the body's surface falls away, goes on, or rises
+
+SOLID = np.dtype(
     [
         ("kind", np.int64),
         ("body", np.int64),
         ("first_vertex", np.int64),
         ("first_face", np.int64),  # also the end of the vertex rows
         ("end_face", np.int64),
+        ("first_edge", np.int64),
+        ("first_sibling", np.int64),  # also the end of the edge rows
+        ("end_sibling", np.int64),
+        ("first_piece", np.int64),  # the solids that it touches with: itself, unless it is hollow
+        ("end_piece", np.int64),
+        ("state", np.int64),  # the configuration that `pose` belongs to, or -1
+        ("drift", float),  # the most that a point of it moves from the first configuration to any other
         ("x", float),  # x, y, z: half the sides of the core's bounding box
         ("y", float),
         ("z", float),
         ("margin", float),
         ("radius", float),
         ("width", float),  # the middle one of the three half sides, margin included
+        ("least", float),  # the smallest of them
+        ("slack", float),  # gaps and steps between siblings up to this size are not real
         ("mount", float, (4, 3)),  # three axes and the origin, in the body
         ("pose", float, (4, 3)),  # the same in the world, set by `place`
     ],
@@ -45,6 +59,7 @@ _SOLID = np.dtype(
 )
 Solid = Any  # one record
 Solids = NDArray[np.void]
+Poses = tuple[Floats, Floats]  # of the bodies: rotations (N, nb, 3, 3) and positions (N, nb, 3)
 
 RIM_POINTS = 6
 # A rim that stands nearly upright is rolling. Its other points would only get in a linearised step's way.
@@ -52,69 +67,18 @@ _ROLLING = 0.25
 _COS, _SIN = math.cos(2 * math.pi / RIM_POINTS), math.sin(2 * math.pi / RIM_POINTS)
 
 
-def tabulate(colliders: Sequence[Collider]) -> tuple[Solids, Floats]:
-    """The colliders' records, and their mesh."""
-    solids = np.zeros(len(colliders), _SOLID)
-    mesh = [np.empty((0, 6))]
-    rows = 0
-    for solid, collider in zip(solids, colliders, strict=True):
-        shape, X_BG = collider.shape, np.asarray(collider.X_BG, dtype=float)
-        centre, core, margin = _bounds(shape)
-        vertices = shape.vertices - centre
-        solid["kind"], solid["body"] = _KINDS.index(shape.kind), collider.body
-        solid["x"], solid["y"], solid["z"] = core
-        solid["margin"], solid["width"] = margin, np.median(core) + margin
-        solid["radius"] = np.linalg.norm(vertices, axis=1).max() if len(vertices) else shape.radius
-        solid["mount"] = np.vstack([X_BG[:3, :3].T, X_BG[:3, :3] @ centre + X_BG[:3, 3]])
-        solid["first_vertex"], solid["first_face"] = rows, rows + len(vertices)
-        solid["end_face"] = rows + len(vertices) + len(shape.faces)
-        mesh.append(_mesh_rows(vertices, shape, int(solid["end_face"])))
-        rows += len(mesh[-1])
-    return solids, np.concatenate(mesh)
-
-
-def _bounds(shape: Shape) -> tuple[Floats, Floats, float]:
-    """The centre and half sides of the core's bounding box, and the margin."""
-    if shape.faces:
-        low, high = shape.vertices.min(axis=0), shape.vertices.max(axis=0)
-        return (high + low) / 2, (high - low) / 2, 0.0
-    core, margin = np.zeros(3), 0.0
-    if shape.kind in ("sphere", "capsule"):
-        margin = shape.size[0]
-    if shape.kind in ("capsule", "cylinder"):
-        core[:] = shape.size[0] - margin, shape.size[0] - margin, shape.size[1] / 2
-    if shape.kind == "ellipsoid":
-        core[:] = shape.size
-    return np.zeros(3), core, margin
-
-
-def _mesh_rows(vertices: Floats, shape: Shape, first_corner: int) -> Floats:
-    if not shape.faces:
-        return np.empty((0, 6))
-    sides = np.array([len(face) for face in shape.faces])
-    starts = np.cumsum(sides) - sides
-    corners = vertices[np.concatenate(shape.faces)]
-    edges = vertices[np.concatenate([face[1:] + face[:1] for face in shape.faces])] - corners
-    normals = np.add.reduceat(np.cross(corners - np.repeat(corners[starts], sides, axis=0), edges), starts)
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    outward = np.cross(edges, np.repeat(normals, sides, axis=0))
-    outward /= np.linalg.norm(outward, axis=1, keepdims=True)
-    offsets = np.sum(normals * corners[starts], axis=1)
-    faces = np.column_stack([normals, offsets, first_corner + starts, first_corner + starts + sides])
-    return np.vstack([np.pad(vertices, ((0, 0), (0, 3))), faces, np.hstack([corners, outward])])
-
-
 @inner
-def place(solids: Solids, rotation: Floats, position: Floats, i: int) -> None:
-    """Put every solid where it is in configuration i."""
-    for index in range(len(solids)):
-        s: Solid = solids[index]
-        R, mount, pose = rotation[i, s.body], s.mount, s.pose
-        for k in range(3):
-            x, y, z = R[k, 0], R[k, 1], R[k, 2]
-            for row in range(4):
-                pose[row, k] = x * mount[row, 0] + y * mount[row, 1] + z * mount[row, 2]
-            pose[3, k] += position[i, s.body, k]
+def place(s: Solid, poses: Poses, i: int) -> None:
+    """Put a solid where it is in configuration i, unless it is there."""
+    if s.state == i or (s.state >= 0 and s.drift == 0.0):
+        return
+    s.state = i
+    R, p, mount, pose = poses[0][i, s.body], poses[1][i, s.body], s.mount, s.pose
+    for k in range(3):
+        x, y, z = R[k, 0], R[k, 1], R[k, 2]
+        for row in range(4):
+            pose[row, k] = x * mount[row, 0] + y * mount[row, 1] + z * mount[row, 2]
+        pose[3, k] += p[k]
 
 
 @inner
@@ -206,3 +170,11 @@ def extremes(s: Solid, mesh: Floats, direction: Vector, points: Floats) -> int:
         if k:
             x, y = _COS * x - _SIN * y, _SIN * x + _COS * y
     return count
+
+
+@inner
+def lowest(s: Solid, mesh: Floats, up: Vector) -> float:
+    """The least height of the solid along a unit direction, from the world's origin."""
+    if s.kind == CONVEX:
+        return dot(up, support(s, mesh, scale(-1.0, up)))
+    return dot(up, origin(s)) - extent(s, up)

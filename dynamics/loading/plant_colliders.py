@@ -96,7 +96,7 @@ def _read_mesh(mesh: Any, what: str) -> Shape:
         return solid
     if mesh.extension() != ".obj":
         warnings.warn(
-            f"{what} is a {mesh.extension()} mesh, and acts as its hull. Save it as OBJ if its hollows matter.",
+            f"{what} is a {mesh.extension()} mesh, and acts as its hull. If hollows matter, use OBJ.",
             stacklevel=2,
         )
         return solid

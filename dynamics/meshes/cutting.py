@@ -88,7 +88,11 @@ class Cutter:
         weights = np.ones(len(faces))
         if len(faces) > _JUDGES:
             rows, counts = np.unique(scattered(fragments, _JUDGES)[1], return_counts=True)
-            fragments, faces, weights = fragments[rows], faces[rows], counts * areas.sum() / _JUDGES / areas[rows]
+            fragments, faces, weights = (
+                fragments[rows],
+                faces[rows],
+                counts * areas.sum() / _JUDGES / areas[rows],
+            )
         normals = self._gauge.normals[faces]
         buried = weights * _buried(fragments, normals, cell.piece) + 1e-300
         best, least = None, np.inf
@@ -100,7 +104,9 @@ class Cutter:
             for side in (plane, -plane):
                 held, rows = _clipped(fragments, side, self._slack)
                 if len(rows):
-                    score += handicap * weights[rows] @ _buried(held, normals[rows], held.reshape(-1, 3))
+                    score += handicap * float(
+                        weights[rows] @ _buried(held, normals[rows], held.reshape(-1, 3))
+                    )
             if score < least:
                 best, least = plane, score
         return best
@@ -113,7 +119,7 @@ class Cutter:
         def propose(normal: Floats, point: Floats, handicap: float) -> None:
             length = np.linalg.norm(normal)
             if length > 1e-3:
-                normal = normal * np.sign(normal @ [1.0, 0.7, 0.3] or 1.0) / length
+                normal = normal / np.copysign(length, normal @ [1.0, 0.7, 0.3])
                 key = np.round([*(200 * normal), normal @ (centre - point) / self._allowed]) + 0.0
                 found.setdefault(key.tobytes(), (np.append(normal, -normal @ point), handicap))
 

@@ -44,7 +44,9 @@ def decompose(vertices: Floats, faces: Ints, tolerance: float, on_start: Callabl
     whole = Gauge(vertices[np.concatenate(shells)])
     gauges = [Gauge(vertices[shell]) for shell in shells] if len(shells) > 1 else [whole]
     solid = [_encloses(gauge) for gauge in gauges]
-    closed_over = any(is_wide_open(g.triangles) for g, is_solid in zip(gauges, solid, strict=True) if is_solid)
+    closed_over = any(
+        is_wide_open(g.triangles) for g, is_solid in zip(gauges, solid, strict=True) if is_solid
+    )
     error = whole.error(outer_points(vertices, 0.1 * allowed, 1024), all(solid))
     if error <= tolerance and (all(solid) or _is_flat(vertices, tolerance)):
         return Decomposition([], error, closed_over and not _is_flat(vertices, tolerance))

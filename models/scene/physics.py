@@ -6,13 +6,14 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ...dynamics.loading.hollow import with_pieces
 from ...dynamics.mechanism import Loop, Mechanism
 from ...kernels.arrays import Floats
 from ..errors import SceneError, within
 from . import checks
 from .columns import alphabetical
 
-CONTACT_KEYS = ("friction", "friction_std", "restitution", "tolerance", "pair")
+CONTACT_KEYS = ("friction", "friction_std", "restitution", "tolerance", "hulls", "hollow", "pair")
 
 
 def as_friction(value: Any) -> float | None:
@@ -112,6 +113,19 @@ def contact_coefficients(
         if pair.restitution is not None:
             restitutions[chosen] = pair.restitution
     return frictions, restitutions
+
+
+def shaped(mechanism: Mechanism, tolerance: float, hulls: Any, hollow: Any) -> Mechanism:
+    """The mechanism with its meshes in convex pieces. `hulls` and `hollow` name bodies that are not, or are."""
+    chosen = []
+    for key, value in (("hulls", hulls), ("hollow", hollow)):
+        names = checks.texts(value, key)
+        with within(key):
+            chosen.append({mechanism.body_index(name) for name in names})
+    if both := chosen[0] & chosen[1]:
+        name = mechanism.bodies[min(both)].name
+        raise SceneError(f"{name!r} is in both hulls and hollow. Leave it in one.", ("hollow",))
+    return with_pieces(mechanism, tolerance, *chosen)
 
 
 def pinned(mechanism: Mechanism, pins: Sequence[Pin]) -> Mechanism:

@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ...dynamics.loading.hollow import DEFAULT_TOLERANCE
 from ...dynamics.mechanism import Mechanism
 from ...kernels.arrays import Floats
 from ..errors import within
@@ -24,11 +25,11 @@ from .physics import (
     contact_coefficients,
     pair_names,
     pinned,
+    shaped,
 )
 from .sensors import Sensor
 from .validation import check_mechanism, check_sensors, initial_state
 
-DEFAULT_TOLERANCE = 0.001
 DEFAULT_FRICTION_STD = 0.15
 
 
@@ -123,6 +124,8 @@ class Scene:
         grippers: Sequence[Gripper] = (),
         bodies: Sequence[BodyPrior] = (),
         friction_std: float = DEFAULT_FRICTION_STD,
+        hulls: Sequence[str] = (),
+        hollow: Sequence[str] = (),
     ) -> "Scene":
         """The scene of a finalized MultibodyPlant and its SceneGraph.
 
@@ -153,6 +156,8 @@ class Scene:
             grippers=grippers,
             bodies=bodies,
             friction_std=friction_std,
+            hulls=hulls,
+            hollow=hollow,
         )
 
     @property
@@ -182,6 +187,9 @@ def assemble(
     friction: Any = None,
     restitution: Any = 0.0,
     pair: Any = (),
+    tolerance: Any = DEFAULT_TOLERANCE,
+    hulls: Any = (),
+    hollow: Any = (),
     **fields: Any,
 ) -> Scene:
     """Apply contact values and pins to a mechanism as loaded, and make a Scene with the other `fields`."""
@@ -191,4 +199,10 @@ def assemble(
             mechanism, as_friction(friction), as_restitution(restitution), overrides
         )
     mechanism = pinned(mechanism.with_friction(frictions), checks.records(Pin, pins, "pin", "[[pin]]"))
-    return Scene(mechanism, restitution=restitution, pair_restitution=restitutions, **fields)
+    scene = Scene(
+        mechanism, restitution=restitution, pair_restitution=restitutions, tolerance=tolerance, **fields
+    )
+    # Last, so that a slip in the scene is reported without a wait.
+    with within("contact"):
+        mechanism = shaped(mechanism, scene.tolerance, hulls, hollow)
+    return attrs.evolve(scene, mechanism=mechanism)

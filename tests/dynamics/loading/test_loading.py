@@ -191,14 +191,6 @@ def test_drakes_log_becomes_a_warning(urdf, capfd):
     assert capfd.readouterr().err == ""
 
 
-def test_a_mesh_is_its_hull_with_a_warning_only_if_that_differs(urdf, tmp_path):
-    with pytest.warns(UserWarning, match=r"of 'ell' is not convex"):
-        mechanism = load_mechanism(urdf(link("ell", shape=prism(tmp_path / "ell.obj", ELL))))
-    assert len(mechanism.colliders[0].shape.vertices) == 10
-    with warnings.catch_warnings(action="error"):
-        load_mechanism(urdf(link("wedge", shape=prism(tmp_path / "wedge.obj", [(0, 0), (1, 0), (0, 1)]))))
-
-
 def test_an_unpickled_mechanism_parses_its_files_again_unless_they_changed(urdf):
     universal = '<drake:joint name="u" type="universal"><parent link="a"/><child link="b"/></drake:joint>'
     mechanism = load_mechanism(urdf(link("a"), link("b"), universal), gravity=[1, 2, 3])

@@ -1,0 +1,93 @@
+"""Which faces and edges of a body's polytopes are inside the whole, or are only seams in its surface."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.arrays import Floats, Ints
+from .solids import BEYOND, COVERED, CREASE, EXPOSED, EXPOSURE, FLAT, PARTLY_COVERED, RIDGE
+
+_ALONG = np.array([0.1, 0.5, 0.9])[:, None, None]  # where an edge is tried
+_STEP = 3.0  # how far from an edge, in units of the slack
+_FALLS, _RISES = 2e-3, 0.02  # the slopes beyond an edge that make it a ridge and a crease
+
+
+class Polytope(NamedTuple):
+    """One solid's rows of the mesh. Its faces count corner rows from zero."""
+
+    vertices: Floats
+    faces: Floats
+    corners: Floats
+    edges: Floats
+
+
+class _Mounted:
+    """A polytope in its body's frame."""
+
+    def __init__(self, polytope: Polytope, mount: Floats, slack: float) -> None:
+        axes, faces = mount[:3], polytope.faces
+        self.starts, ends = faces[:, 4:6].astype(np.int64).T
+        self.face = np.repeat(np.arange(len(faces)), ends - self.starts)  # of each corner
+        self.normals = faces[:, :3] @ axes
+        self.offsets = faces[:, 3] + self.normals @ mount[3]
+        self.corners = polytope.corners[:, :3] @ axes + mount[3]
+        self.outward = polytope.corners[:, 3:6] @ axes
+        following = np.arange(1, len(self.face) + 1)
+        following[ends - 1] = self.starts
+        self.on_edges = self.corners + _ALONG * (self.corners[following] - self.corners)
+        self.centres = (np.add.reduceat(self.corners, self.starts) / (ends - self.starts)[:, None])[self.face]
+        inset = np.sum((self.on_edges - self.centres) * self.outward, axis=2, keepdims=True)
+        share = np.minimum(_STEP * slack / np.maximum(inset, 1e-300), 1.0)
+        self.within = self.on_edges + share * (self.centres - self.on_edges)
+        self.outer = np.ones(len(faces), bool)
+
+    def heights(self, points: Floats) -> Floats:
+        return points @ self.normals.T - self.offsets
+
+
+def mark_covered(polytopes: Sequence[Polytope], mounts: Floats, slack: float) -> list[tuple[Polytope, Ints]]:
+    """Each polytope of one body with its faces and edges marked, and which of the others it touches."""
+    if len(polytopes) == 1:
+        return [(polytopes[0], np.empty(0, np.int64))]
+    solids = [_Mounted(polytope, mount, slack) for polytope, mount in zip(polytopes, mounts, strict=True)]
+    siblings = _touching(solids, slack)
+    marked, buried = [], []
+    for solid, polytope, near in zip(solids, polytopes, siblings, strict=True):
+        points = np.concatenate([solid.within, [solid.centres, (solid.centres + solid.within[1]) / 2]])
+        points += slack * solid.normals[solid.face]
+        covered = np.zeros(points.shape[:2], bool)
+        for other in near:
+            covered |= solids[other].heights(points).max(axis=2) < 0.5 * slack
+        solid.outer = ~np.logical_and.reduceat(covered.all(axis=0), solid.starts)
+        partly = np.logical_or.reduceat(covered.any(axis=0), solid.starts)
+        marked.append(polytope._replace(faces=polytope.faces.copy(), corners=polytope.corners.copy()))
+        marked[-1].faces[:, EXPOSURE] = np.select([~solid.outer, partly], [COVERED, PARTLY_COVERED], EXPOSED)
+        buried.append(covered[: len(_ALONG)])
+    for solid, polytope, near, covered in zip(solids, marked, siblings, buried, strict=True):
+        kinds = np.where(covered, CREASE, RIDGE)
+        for other in near:
+            if solids[other].outer.any():
+                kinds = np.maximum(kinds, _beyond(solid, solids[other], slack))
+        polytope.corners[:, BEYOND] = np.where(kinds.min(axis=0) == RIDGE, RIDGE, kinds.max(axis=0))
+    return list(zip(marked, siblings, strict=True))
+
+
+def _touching(solids: Sequence[_Mounted], slack: float) -> list[Ints]:
+    """For each solid, those that no face of either keeps apart from it."""
+    low, high = (np.array([end(solid.corners, axis=0) for solid in solids]) for end in (np.min, np.max))
+    near = (low[:, None] <= high + slack).all(axis=2)
+    near &= near.T & ~np.eye(len(solids), dtype=bool)
+    for first, second in zip(*np.nonzero(near), strict=True):
+        if near[first, second] and solids[first].heights(solids[second].corners).min(axis=0).max() > slack:
+            near[first, second] = near[second, first] = False
+    return [np.flatnonzero(row) for row in near]
+
+
+def _beyond(solid: _Mounted, other: _Mounted, slack: float) -> Ints:
+    """What the other solid makes of each tried point of each edge: a ridge if it is not there."""
+    heights = other.heights(solid.on_edges + _STEP * slack * solid.outward)
+    outer = np.where(other.outer, heights, -np.inf)
+    fall = np.sum(other.normals[outer.argmax(axis=2)] * solid.outward, axis=2)
+    kinds = np.select([(outer.max(axis=2) < -slack) | (fall < -_RISES), fall < _FALLS], [CREASE, FLAT], RIDGE)
+    return np.where(heights.max(axis=2) <= slack, kinds, RIDGE)
