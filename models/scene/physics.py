@@ -116,7 +116,7 @@ def contact_coefficients(
 
 
 def shaped(mechanism: Mechanism, tolerance: float, hulls: Any, hollow: Any) -> Mechanism:
-    """The mechanism with its meshes in convex pieces. `hulls` and `hollow` name bodies that are not, or are."""
+    """The mechanism with its meshes in convex pieces: never those of `hulls`, always those of `hollow`."""
     chosen = []
     for key, value in (("hulls", hulls), ("hollow", hollow)):
         names = checks.texts(value, key)

@@ -1,7 +1,6 @@
 """Loading model files."""
 
 import pickle
-import warnings
 
 import numpy as np
 import pytest
