@@ -1,6 +1,7 @@
 """Run many jobs: one after another, on this machine's cores, or on a Dask cluster."""
 
 import functools
+import re
 import secrets
 import shutil
 import signal
@@ -39,7 +40,11 @@ def in_workers(scene_path: Path, jobs: Sequence[Job], spread: Callable[[list[Tas
     """
     staging = jobs[0].output.absolute().parent / f".partial-{secrets.token_hex(6)}"
     drafts = [
-        attrs.evolve(job, logs=tuple(log.absolute() for log in job.logs), output=staging / f"{index}.csv")
+        attrs.evolve(
+            job,
+            logs=tuple(log.absolute() for log in job.logs),
+            output=staging / f"{index}{job.output.suffix[:16]}",
+        )
         for index, job in enumerate(jobs)
     ]
     version = process.version()
@@ -48,9 +53,25 @@ def in_workers(scene_path: Path, jobs: Sequence[Job], spread: Callable[[list[Tas
         staging.mkdir(parents=True)
         with closing(spread(tasks)) as outcomes:
             for index, outcome in outcomes:
+                outcome = _as_typed(outcome, jobs[index], drafts[index])
                 yield index, outcome if outcome.error else _publish(drafts[index], jobs[index], outcome)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
+
+
+def _as_typed(outcome: Outcome, job: Job, draft: Job) -> Outcome:
+    """A worker has absolute paths, and its messages get back those that the user gave."""
+    typed = {str(full): str(log) for full, log in zip(draft.logs, job.logs, strict=True)}
+    typed[str(draft.output)] = str(job.output)
+    paths = re.compile(
+        r"(?<![^\s'\"(])(?:" + "|".join(map(re.escape, sorted(typed, key=len, reverse=True))) + ")"
+    )
+
+    def mended(text: str) -> str:
+        return paths.sub(lambda found: typed[found[0]], text)
+
+    error = outcome.error and mended(outcome.error)
+    return attrs.evolve(outcome, error=error, warnings=tuple(map(mended, outcome.warnings)))
 
 
 def _publish(draft: Job, job: Job, outcome: Outcome) -> Outcome:

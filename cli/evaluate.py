@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("estimate", type=Path, metavar="ESTIMATE", help="a CSV file, as track writes it")
-    parser.add_argument("truth", type=Path, metavar="TRUTH", help="a CSV file with the same names and clock")
+    parser.add_argument("estimate", type=Path, metavar="ESTIMATE", help="a table, as track writes it")
+    parser.add_argument("truth", type=Path, metavar="TRUTH", help="a table with the same names and clock")
     parser.add_argument("--scene", type=Path, metavar="SCENE", help="measure overlap, and allow for symmetry")
     parser.add_argument("--skip", type=float, default=0.0, metavar="SECONDS", help="leave out the start (0)")
     parser.add_argument("-o", "--output", type=Path, metavar="FILE.json", help="also write the scores here")

@@ -9,6 +9,7 @@ from .console import UsageError
 
 # A model may include other files, of which only Drake knows. No command writes one of these types.
 _MODEL_SUFFIXES = {".urdf", ".sdf", ".xml", ".yaml", ".obj", ".mtl", ".stl", ".gltf", ".vtk"}
+_PACKED_SUFFIXES = {".gz", ".zst", ".zstd", ".xz", ".bz2", ".lz4"}
 
 
 def estimate_paths(logs: Sequence[Path], out: str) -> list[Path]:
@@ -18,7 +19,7 @@ def estimate_paths(logs: Sequence[Path], out: str) -> list[Path]:
         return [target]
     if target.exists() and not target.is_dir():
         raise UsageError(f"{target} is a file, but these estimates need a folder. Give another -o.")
-    if target.suffix.lower() == ".csv" and not target.exists():
+    if target.suffix.lower() in (".csv", ".parquet") and not target.exists():
         console.warn(f"{target} will be a folder, with an estimate for each recording.")
     outputs = [target / _like_named(log) for log in logs]
     taken: dict[str, int] = {}
@@ -35,6 +36,7 @@ def estimate_paths(logs: Sequence[Path], out: str) -> list[Path]:
 
 def _like_named(log: Path) -> str:
     name = Path(os.path.abspath(log))
+    name = name.with_suffix("") if name.suffix.lower() in _PACKED_SUFFIXES else name
     if name.suffix.lower() == ".csv":
         return name.name
     # The ".2" of "run.2" is not a file type.
@@ -45,7 +47,9 @@ def protect_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     """Raise UsageError if an output is an input, by any name or link. A folder stands for its files."""
     known = {}
     for path in inputs:
-        for file in (path, *(path.iterdir() if path.is_dir() and os.access(path, os.R_OK) else ())):
+        # Files of matrices may lie one folder down, and a bag's do not.
+        deeper = () if os.path.exists(path / "metadata.yaml") else path.glob("*/*")
+        for file in (path, *path.glob("*"), *deeper):
             known[_identity(file)] = file
     for output in outputs:
         if (source := known.get(_identity(output))) is not None:

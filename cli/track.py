@@ -27,9 +27,19 @@ class _NothingToShow(Exception):
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scene", type=Path, metavar="SCENE", help="the scene file (TOML)")
-    parser.add_argument("logs", type=Path, nargs="+", metavar="LOG", help="readings and inputs over time")
     parser.add_argument(
-        "-o", "--output", required=True, metavar="OUT", help="a CSV file for one log, a folder for several"
+        "logs",
+        type=Path,
+        nargs="+",
+        metavar="LOG",
+        help="readings and inputs over time, or - for a live stream",
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        metavar="OUT",
+        help="a CSV or .parquet file for one log, a folder for several, or - for a live stream",
     )
     parser.add_argument("--smooth", action="store_true", help="use later readings too")
     parser.add_argument(
@@ -54,9 +64,14 @@ def run(args: argparse.Namespace) -> int:
     from ..models import Tracker
     from ..models.scene.scene import Scene
 
+    is_live = _is_live(args)
     scene = Scene.load(args.scene)
     # Options that do not suit the scene fail here, once, and not for each log.
     tracker = Tracker(scene, **arguments.tracker_options(args))
+    if is_live:
+        from . import stream
+
+        return stream.run(tracker)
     planned = _plan(scene, args)
     exists = [args.resume and job.output.is_file() for job in planned]
     jobs = [job for job, kept in zip(planned, exists, strict=True) if not kept]
@@ -74,6 +89,21 @@ def run(args: argparse.Namespace) -> int:
             "Mend them, and run again with --resume."
         )
     return 1 if failures else 0
+
+
+def _is_live(args: argparse.Namespace) -> bool:
+    ends = [*map(str, args.logs), args.output]
+    if "-" not in ends:
+        return False
+    if ends != ["-", "-"]:
+        raise console.UsageError(
+            "a live stream has - as its only log and as its output: track SCENE - -o -. "
+            "Use < and > to connect files to it."
+        )
+    for option in ("smooth", "report", "jobs", "scheduler", "resume"):
+        if getattr(args, option):
+            raise console.UsageError(f"--{option} needs files. Leave it out for a live stream.")
+    return True
 
 
 def _plan(scene: Scene, args: argparse.Namespace) -> list[Job]:
@@ -169,7 +199,7 @@ def _start(
 
 
 def _about(job: Job, text: str) -> str:
-    named = any(text.startswith((str(log), str(log.absolute()))) for log in job.logs)
+    named = any(text.startswith(str(log)) for log in job.logs)
     return text if named else f"{job.logs[0]}: {text}"
 
 

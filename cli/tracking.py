@@ -2,9 +2,11 @@
 
 import copy
 import functools
+import tempfile
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +14,10 @@ import attrs
 
 from ..models import Tracker
 from ..models.scene.scene import Scene
-from ..recordings import write_table
+from ..recordings import read_table, write_table
+from ..recordings.writing import is_parquet
 from ..scenarios.logs import open_scene_log
+from ..scenarios.tables import save
 from . import console, process
 from .report.kept import record_kept
 from .report.page import Page, page_of
@@ -66,11 +70,22 @@ def review(scene: Scene, job: Job, columns: Sequence[str]) -> Outcome:
 
     def read() -> Outcome:
         log, recorder = open_scene_log(scene, job.logs), Recorder(scene, columns, job.pages)
-        record_kept(recorder, log, job.output, columns)
+        with _as_csv(job.output) as estimate:
+            record_kept(recorder, log, estimate, columns)
         return Outcome(page=page_of(recorder, log.origin))
 
     outcome = _outcome(read)
     return Outcome(None, (*outcome.warnings, outcome.error)) if outcome.error else outcome
+
+
+@contextmanager
+def _as_csv(estimate: Path) -> Iterator[Path]:
+    if not is_parquet(estimate):
+        yield estimate
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        save(text := Path(folder, f"{estimate.stem}.csv"), read_table(estimate))
+        yield text
 
 
 def _outcome(work: Callable[[], Outcome], on_warning: Callable[[str], None] | None = None) -> Outcome:

@@ -22,6 +22,12 @@ def quoted(text: str, limit: int = 60) -> str:
     return repr(text if len(text) <= limit else text[:limit] + "...")
 
 
+def encoding_advice(text: str) -> str:
+    if "\ufffd" not in text:
+        return ""
+    return ' The file is not UTF-8: save it as that, or set encoding in [log], such as "cp1252".'
+
+
 class Notes:
     """Warns about one file, once for each kind of matter."""
 

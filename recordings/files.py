@@ -1,80 +1,80 @@
-"""Tells a file's format by its content, and which files belong to one recording."""
+"""Which files belong to one recording, and the options that each is read with."""
 
 import os
-import stat
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-from .errors import LogError, fault
+import attrs
+
+from .errors import LogError, Notes
+from .formats import tables_of
 from .layout import Layout
 from .reading.channels import Planner
 from .reading.matching import Matching, labels_of
 from .tables import names
-from .tables.table import Table
-from .text.text_table import TextTable
+from .tables.hints import Hints
 
-_BAGS = {b"#ROSBAG V": ".bag", b"SQLite format 3\0": ".db3", b"\x89MCAP": ".mcap"}
-_FOREIGN = {
-    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or a zip archive. Save the sheet as CSV, or unpack it",
-    (b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"\xfd7zXZ", b"BZh9"): "compressed. Unpack it first",
-    (b"\x93NUMPY", b"PAR1", b"\x89HDF", b"MATLAB "): "a binary table. Save it as CSV",
-    (b"version https://git-lfs",): "a Git LFS pointer. Fetch the file with git lfs pull",
-}
+Options = Mapping[str, Any]
 
 
-def first_bytes(path: Path) -> bytes:
-    """The start of a file, which must be one that can be read again."""
-    try:
-        if not stat.S_ISREG(path.stat().st_mode):
-            raise fault(path, "this is a folder, a pipe or a device. Give the log as a file.")
-        with path.open("rb") as file:
-            start = file.read(32)
-    except FileNotFoundError:
-        beside = os.listdir(path.parent) if os.access(path.parent, os.R_OK) else []
-        close = names.nearest(path.name, beside)
-        raise fault(
-            path, f"there is no such log. {f'Did you mean {close!r}?' if close else 'Check the path.'}"
-        ) from None
-    except OSError as error:
-        raise fault(path, f"{error.strerror}. Give a log that can be read.") from None
-    for marks, what in _FOREIGN.items():
-        if start.startswith(marks):
-            raise fault(path, f"this is {what}.")
-    return start
+def plan(paths: Sequence[Path], layout: Layout) -> list[Planner]:
+    """What each file of a recording has of all that `layout` wants."""
+    own = {os.path.realpath(path): options for path, options in _further(paths[0], layout)}
+    labels = frozenset(names.key(label) for label in labels_of(layout)) - {""}
+    planners = []
+    for path in paths:
+        options = _merged(layout.options, own.get(os.path.realpath(path), {}))
+        layout_here = attrs.evolve(layout, options=options)
+        planners.append(Planner(Matching(tables_of(path, Hints(options, labels)), layout_here), layout_here))
+    # A bag is in SI units. Units in [log] are for it only if no other file has lengths or angles.
+    others = [p for p in planners if not _conventions(p) and _quantities(p) & {"length", "angle"}]
+    for index, planner in enumerate(planners):
+        shared = _conventions(planner).keys() & layout.options.keys()
+        shared -= own.get(os.path.realpath(paths[index]), {}).keys()
+        if others and shared:
+            _warn_if_unused(planner, others, sorted(shared))
+            options = {key: value for key, value in planner.layout.options.items() if key not in shared}
+            planners[index] = Planner(planner.matching, attrs.evolve(layout, options=options))
+    return planners
 
 
-def tables_of(path: Path, layout: Layout) -> Sequence[Table]:
-    if os.path.isdir(path):
-        if os.path.isfile(path / "metadata.yaml"):
-            return _bag_tables(path, "", layout)
-        stores = [file for file in path.glob("*") if file.suffix in (".db3", ".mcap")]
-        if len(stores) != 1:
-            raise fault(path, "this folder has no metadata.yaml, so it is no ROS 2 bag. Name the logs in it.")
-        path = stores[0]
-    start = first_bytes(path)
-    for mark, suffix in _BAGS.items():
-        if start.startswith(mark):
-            return _bag_tables(path, suffix, layout)
-    return [TextTable(path, layout.options, {names.key(label) for label in labels_of(layout)} - {""})]
+def _merged(shared: Options, own: Options) -> Options:
+    return {**shared, **own, "columns": {**shared.get("columns", {}), **own.get("columns", {})}}
 
 
-def _bag_tables(path: Path, suffix: str, layout: Layout) -> Sequence[Table]:
-    from .ros.bag_tables import bag_tables  # rosbags is slow to import.
-
-    return bag_tables(path, suffix, layout.options.get("frame"))
+def _conventions(planner: Planner) -> Mapping[str, str]:
+    return planner.matching.tables[0].conventions
 
 
-def plan(path: Path, layout: Layout) -> Planner:
-    """What a file has of all that `layout` wants."""
-    return Planner(Matching(tables_of(path, layout), layout), layout)
+def _quantities(planner: Planner) -> set[str | None]:
+    return {part.quantity for channel in planner.channels for part in channel.parts}
+
+
+def _warn_if_unused(planner: Planner, others: Sequence[Planner], keys: Sequence[str]) -> None:
+    for key in keys:
+        quantity, usual = key.removesuffix("_unit"), _conventions(planner)[key]
+        parts = (part for other in others for channel in other.channels for part in channel.parts)
+        is_used = any(part.quantity == quantity and not part.columns[0].unit for part in parts)
+        if quantity in _quantities(planner) and not is_used and planner.layout.options[key] != usual:
+            Notes(planner.matching.path).warn(
+                key,
+                f'it is read in "{usual}" as its format says, and no other file needs {key} of [log]. '
+                "If that key is meant for this file, give it to this file alone under files.",
+            )
+
+
+def _further(first: Path, layout: Layout) -> list[tuple[Path, Options]]:
+    """The files that [log] says stand beside the `first`, each with its own options."""
+    entries = [{"file": e} if isinstance(e, str) else dict(e) for e in layout.options.get("files", ())]
+    return [(first.parent / entry.pop("file").replace("{stem}", first.stem), entry) for entry in entries]
 
 
 def with_companions(paths: Sequence[Path], layout: Layout) -> list[Path]:
     """`paths`, and the files that [log] says stand beside the first."""
     found = list(paths)
-    for pattern in layout.options.get("files", ()):
-        companion = paths[0].parent / pattern.replace("{stem}", paths[0].stem)
+    for companion, _ in _further(paths[0], layout):
         if os.path.realpath(companion) not in map(os.path.realpath, found):
             found.append(companion)
     return found
@@ -112,7 +112,7 @@ def _complement(paths: Sequence[Path], layout: Layout) -> bool:
     for path in paths:
         try:
             with warnings.catch_warnings(action="ignore"):  # Opening the log gives them.
-                offered = {name for channel in plan(path, layout).channels for name in channel.names}
+                offered = {name for channel in plan([path], layout)[0].channels for name in channel.names}
         except LogError:
             return False
         if not offered or offered & seen:

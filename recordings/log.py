@@ -8,20 +8,20 @@ from pathlib import Path
 import numpy as np
 
 from .errors import LogError, Notes, fault, quoted
-from .files import first_bytes, plan, with_companions
+from .files import plan, with_companions
+from .formats import grids_of
+from .grids.grid_table import GridTable
 from .layout import Layout, field_of, label_of
-from .limits import MAX_SPAN
-from .reading.channels import Channel, Planner, advice_on_missing
+from .limits import LARGEST_PLAIN_START, MAX_SPAN
+from .reading.advice import advice_on_missing
+from .reading.channels import Channel, Planner
 from .reading.conversion import Converter
 from .reading.matching import labels_of, sole_body
 from .reading.ordering import Place, Row, Values, in_order, merged
 from .tables import names
 from .tables.table import Floats, Table
-from .text.text_table import TextTable
 
 PathLike = str | os.PathLike[str]
-
-_LARGEST_PLAIN_START = 100_000  # seconds
 
 
 class Log:
@@ -55,7 +55,7 @@ class Log:
                 "Put them on one clock.",
                 late.place,
             )
-        self.origin = math.floor(starts[early]) if abs(starts[early]) > _LARGEST_PLAIN_START else 0
+        self.origin = math.floor(starts[early]) if abs(starts[early]) > LARGEST_PLAIN_START else 0
         self._last_start = (late, float(starts[late] - self.origin))
 
     def __iter__(self) -> Iterator[Row]:
@@ -79,10 +79,13 @@ class Log:
             name = converter.channel.names[converter.seen.argmin()]
             if not converter.seen.all() and field_of(name) not in names.INPUTS:
                 what = "position" if field_of(name) in names.POSITION else "rotation"
-                matter = f"no row has a {what if converter.seen.any() else 'value'} for {label_of(name)}."
+                subject = name if field_of(name) in names.SENSED.values() else label_of(name)
+                matter = f"no row has a {what if converter.seen.any() else 'value'} for {subject}."
                 notes.warn(name, matter, table.place)
 
-    def _rows(self, table: Table, converters: Sequence[Converter]) -> Iterator[tuple[float, Place, Values]]:
+    def _rows(
+        self, table: Table, converters: Sequence[Converter]
+    ) -> Iterator[tuple[float, Place, Values, float]]:
         ours = [name for converter in converters for name in converter.channel.names]
         bounds = np.cumsum([len(converter.columns) for converter in converters])[:-1]
         for block in table.read([column for c in converters for column in c.columns], self.origin):
@@ -92,7 +95,8 @@ class Log:
             )
             self._shares[table] = block.progress
             self.progress = sum(self._shares.values()) / len(self._shares)
-            yield from zip(block.times, block.places, _by_name(ours, values), strict=True)
+            scores = block.scores or [math.nan] * len(block.times)
+            yield from zip(block.times, block.places, _by_name(ours, values), scores, strict=True)
 
 
 def _by_name(ours: Sequence[str], values: Floats) -> list[Values]:
@@ -116,7 +120,7 @@ def open_log(paths: PathLike | Sequence[PathLike], layout: Layout) -> Log:
         raise LogError("a recording needs at least one file, and a layout at least one column.")
     files = with_companions(given, layout)
     _check_mapping_keys(files[0], layout)
-    planners = [plan(path, layout) for path in files]
+    planners = plan(files, layout)
     _check_mapping_used(planners, layout)
     for group in layout.required:
         if all(group in planner.lacking for planner in planners):
@@ -134,7 +138,8 @@ def open_log(paths: PathLike | Sequence[PathLike], layout: Layout) -> Log:
 
 def _check_mapping_keys(path: Path, layout: Layout) -> None:
     labels = labels_of(layout)
-    for ours in layout.options.get("columns", {}):
+    own = [entry for entry in layout.options.get("files", ()) if not isinstance(entry, str)]
+    for ours in (ours for options in (layout.options, *own) for ours in options.get("columns", {})):
         has_owner = (label_of(ours) or sole_body(layout)) in labels
         if ours not in ("t", *labels, *layout.columns) and not (has_owner and field_of(ours) in names.FIELDS):
             raise fault(
@@ -147,10 +152,12 @@ def _check_mapping_keys(path: Path, layout: Layout) -> None:
 def _check_mapping_used(planners: Sequence[Planner], layout: Layout) -> None:
     """A name that no file has is a slip, even where another column could stand in."""
     tables = [table for planner in planners for table in planner.matching.tables]
-    for ours, theirs in layout.options.get("columns", {}).items():
-        if not any(ours in planner.matching.used for planner in planners):
+    given = [(planner, pair) for planner in planners for pair in planner.layout.options["columns"].items()]
+    for _, (ours, theirs) in given:
+        if not any(ours in planner.matching.used for planner, pair in given if pair == (ours, theirs)):
             whole = ours in labels_of(layout)
             known = [column.owner if whole else column.name for table in tables for column in table.columns]
+            known += [column.item for table in tables for column in table.columns if whole]
             raise fault(
                 tables[0].path,
                 f"there is no {'body or joint' if whole else 'column'} {quoted(theirs)}, which the scene's "
@@ -182,8 +189,10 @@ def read_table(path: PathLike) -> dict[str, Floats]:
     values are NaN. No unit or axis is converted and no row is sorted: `open_log` does that.
     """
     path = Path(path)
-    first_bytes(path)
-    table = TextTable(path, {}, ())
+    grid, *others = grids_of(path)
+    if others:
+        raise fault(path, "it holds several tables. Save the one that is meant by itself.")
+    table = GridTable(grid, grid.header, {})
     table.start()
     columns = [column for column in table.columns if column.name and column is not table.clock.column]
     seen = {"t"}

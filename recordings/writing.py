@@ -1,7 +1,10 @@
 """Writes files whole or not at all."""
 
 import csv
+import io
+import itertools
 import os
+import re
 import secrets
 import shutil
 import stat
@@ -11,8 +14,16 @@ from contextlib import contextmanager
 from decimal import Context, Decimal
 from pathlib import Path
 
-# A spreadsheet runs a cell that starts with one of these. With the apostrophe, the guard can be undone.
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+import numpy as np
+
+# A spreadsheet runs a cell that starts with one of these, also after blanks, and may start a cell at a
+# semicolon. An apostrophe keeps it from that. One that was there gets another, so the guard can be undone.
+_RUNS = r"""(?=[\s"]*[-=+@'＝＋－＠])"""
+_UNGUARDED, _GUARDED = re.compile(rf"(^|;){_RUNS}"), re.compile(rf"(^|;)'{_RUNS}")
+# A control character could end a cell or a row, so it is written as its picture, such as ␍.
+_PICTURES = {code: 0x2400 + code for code in range(32)}
+_CONTROLS = {picture: code for code, picture in _PICTURES.items()}
+_PARQUET_CELLS = 2**18  # in a row group
 _EXACT = Context(prec=400)
 
 
@@ -65,23 +76,65 @@ def write_table(
     rows: Iterable[Sequence[float]],
     origin: int | Decimal = 0,
 ) -> None:
-    """Stream rows to a CSV file, which appears whole or not at all.
+    """Stream rows to a CSV file, or to Parquet if `path` ends in .parquet. It appears whole or not at all.
 
-    `columns` starts with "t", and each row with its time in seconds since `origin` (see `Log.origin`). Times
-    are written exactly, other values to 9 significant digits, and NaN as an empty cell.
+    `columns` starts with "t", and each row with its time in seconds since `origin` (see `Log.origin`). In
+    CSV, times are written exactly, other values to 9 significant digits, and NaN as an empty cell. In
+    Parquet, all are 64-bit floats, and NaN is null.
     """
     if len(columns) == 0 or columns[0] != "t":
         raise ValueError("the first column of a table must be 't'")
-    template = ",%.9g" * (len(columns) - 1) + "\n"
-    with atomic_output(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        names = ["'" + name if name.startswith(FORMULA_STARTS) else name for name in columns]
-        csv.writer(file, lineterminator="\n").writerow(names)
-        for row in rows:
-            # Python's floats format twice as fast as numpy's.
-            t, *values = row.tolist() if hasattr(row, "tolist") else row
-            if len(row) != len(columns):
-                raise ValueError(f"a row has {len(row)} values for {len(columns)} columns")
-            file.write(stamp_text(t, origin) + (template % tuple(values)).replace("nan", ""))
+    with atomic_output(path) as temporary:
+        if is_parquet(path):
+            _write_parquet(temporary, columns, _whole(rows, len(columns)), origin)
+            return
+        with temporary.open("w", encoding="utf-8", newline="") as file:
+            file.write(header_line(columns))
+            file.writelines(row_line(row, origin) for row in _whole(rows, len(columns)))
+
+
+def is_parquet(path: str | os.PathLike[str]) -> bool:
+    return Path(path).suffix.lower() in (".parquet", ".pq")
+
+
+def header_line(columns: Sequence[str]) -> str:
+    """The first line of a CSV file, in which no name can be taken for a formula."""
+    line = io.StringIO()
+    guarded = [_UNGUARDED.sub(r"\1'", name).translate(_PICTURES) for name in columns]
+    csv.writer(line, lineterminator="\n").writerow(guarded)
+    return line.getvalue()
+
+
+def unguarded(cell: str) -> str:
+    """The name that `header_line` wrote as `cell`."""
+    return _GUARDED.sub(r"\1", cell.translate(_CONTROLS))
+
+
+def row_line(row: Sequence[float], origin: int | Decimal) -> str:
+    values = (",%.9g" * (len(row) - 1)) % tuple(row[1:])
+    return f"{stamp_text(row[0], origin)}{values.replace('nan', '')}\n"
+
+
+def _whole(rows: Iterable[Sequence[float]], width: int) -> Iterator[Sequence[float]]:
+    for row in rows:
+        if len(row) != width:
+            raise ValueError(f"a row has {len(row)} values for {width} columns")
+        # Python's floats format twice as fast as numpy's.
+        yield row.tolist() if hasattr(row, "tolist") else list(row)
+
+
+def _write_parquet(
+    path: Path, columns: Sequence[str], rows: Iterator[Sequence[float]], origin: int | Decimal
+) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    schema = pa.schema([(name, pa.float64()) for name in columns])
+    with path.open("wb") as file, pq.ParquetWriter(file, schema, use_dictionary=False) as writer:
+        while block := list(itertools.islice(rows, max(_PARQUET_CELLS // len(columns), 1))):
+            values = np.array(block, dtype=float).T.copy()
+            values[0] += float(origin)
+            writer.write_table(pa.table([pa.array(v, mask=np.isnan(v)) for v in values], schema=schema))
 
 
 def stamp_text(t: float, origin: int | Decimal) -> str:

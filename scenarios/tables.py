@@ -38,7 +38,7 @@ def table_of(rows: Iterable[tuple[float, Mapping[str, float]]], names: Sequence[
 
 
 def save(path: Path, table: Mapping[str, Floats], origin: int | Decimal = 0) -> None:
-    """Write a CSV file, whole or not at all."""
+    """Write a CSV or Parquet file, whole or not at all."""
     write_table(path, list(table), stacked(table, list(table)), origin)
 
 

@@ -12,12 +12,20 @@ _LOG_CHOICES = {
     "time_unit": ("s", "ms", "us", "ns"),
     "up": ("z", "y"),
     "decimal": (".", ","),
+    "rotation": ("wxyz", "xyzw", "rotvec", "rpy"),
+    "matrix_order": ("rows", "columns"),
+    "clock": ("header", "arrival"),
 }
-_LOG_KEYS = ("columns", *_LOG_CHOICES, "rate", "frame", "encoding", "files")
+_LOG_TABLES = {
+    "columns": 'a table from our names to the log\'s, such as {t = "stamp"}',
+    "select": "a table from the log's columns to the values that are wanted, such as {scene_id = 48}",
+}
+_FILE_KEYS = (*_LOG_TABLES, *_LOG_CHOICES, "rate", "frame", "encoding", "object_column", "sheet", "group")
+_LOG_KEYS = (*_FILE_KEYS, "files")
 
 
 def log_options(given: Any) -> dict[str, Any]:
-    """The [log] table as plain data, with `columns` flat and `files` a list."""
+    """The [log] table as plain data, with `columns` flat and `files` a list of names and tables."""
     with within("log"):
         return {
             key: _log_option(key, value) for key, value in checks.table(given, "[log]", _LOG_KEYS).items()
@@ -27,16 +35,13 @@ def log_options(given: Any) -> dict[str, Any]:
 def _log_option(key: str, value: Any) -> Any:
     if key in _LOG_CHOICES:
         return checks.choice(value, key, _LOG_CHOICES[key])
-    if key == "columns":
+    if key in _LOG_TABLES:
         if not isinstance(value, Mapping):
-            raise checks.wrong(key, value, 'a table from our names to the log\'s, such as {t = "stamp"}')
+            raise checks.wrong(key, value, _LOG_TABLES[key])
         with within(key):
-            return {ours: checks.text(theirs, ours) for ours, theirs in checks.flattened(value).items()}
+            return {name: _name_or_id(given, name) for name, given in checks.flattened(value).items()}
     if key == "files":
-        patterns = checks.texts(value, key)
-        if any(set("{}*\0") & set(pattern.replace("{stem}", "")) for pattern in patterns):
-            raise checks.wrong(key, value, 'a list of files beside the log, such as ["{stem}_forces.csv"]')
-        return list(patterns)
+        return [_further_file(entry) for entry in (value if checks.is_list(value) else [value])]
     if key == "rate":
         if checks.number(value, key) <= 0:
             raise checks.wrong(key, value, "the rows in a second, more than 0")
@@ -44,6 +49,22 @@ def _log_option(key: str, value: Any) -> Any:
     if key == "encoding" and not _is_encoding(checks.text(value, key)):
         raise checks.wrong(key, value, 'a text encoding, such as "utf-8" or "cp1252"')
     return checks.text(value, key)
+
+
+def _name_or_id(value: Any, key: str) -> str:
+    return str(value) if type(value) is int else checks.text(value, key)
+
+
+def _further_file(entry: Any) -> str | dict[str, Any]:
+    """A file's name, or a table with that as `file` and its own options."""
+    name = entry
+    if isinstance(entry, Mapping):
+        with within("files"):
+            given = checks.table(entry, "an entry of files", ("file", *_FILE_KEYS), ("file",))
+            name, entry = given["file"], {key: _log_option(key, value) for key, value in given.items()}
+    if not isinstance(name, str) or not name.strip() or set("{}*\0") & set(name.replace("{stem}", "")):
+        raise checks.wrong("files", name, 'a list of files beside the log, such as ["{stem}_forces.csv"]')
+    return entry if isinstance(entry, dict) else name
 
 
 def _is_encoding(name: str) -> bool:

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import Notes, fault
+from ..errors import Notes, fault, quoted
 from ..tables import names
 from ..tables.table import Floats
+from . import matrices
 from .channels import Channel, Part
 
 Places = Sequence[int | str]
@@ -22,7 +23,7 @@ class Converter:
 
     def __init__(self, channel: Channel, notes: Notes) -> None:
         self.channel = channel
-        self.columns = [column for part in channel.parts for column in part.columns]
+        self.columns = [column for part in channel.parts for column in part.columns] + [*channel.last_row]
         self.seen = np.zeros(len(channel.names), dtype=bool)  # which of the channel's names had a value
         self._notes = notes
         self._has_left_origin = False
@@ -33,6 +34,10 @@ class Converter:
         matter = "has an infinite or huge value, which counts as missing"
         self._warn("huge", np.asarray(huge.any(axis=1)), places, matter)
         raw = np.where(huge, np.nan, raw)
+        if self.channel.last_row:
+            raw, last_rows = raw[:, :-4], raw[:, -4:]
+            has_pose = np.asarray((np.abs(raw) > 0).any(axis=1))
+            self._refuse(matrices.first_bad_last_row(last_rows, has_pose), "is not a pose", places)
         if self._is_pose_in_space():
             raw[(raw == 0).all(axis=1)] = np.nan
         parts = self.channel.parts
@@ -52,23 +57,45 @@ class Converter:
     def _is_pose_in_space(self) -> bool:
         """Whether all zeros can only mean "not seen". A driven body may have zero angles at the origin."""
         rotation = self.channel.parts[-1].rotation
-        return rotation == "quaternion" or (bool(rotation) and self.channel.is_reading)
+        return rotation in ("quaternion", "matrix") or (bool(rotation) and self.channel.is_reading)
 
     def _part(self, part: Part, cells: Floats, places: Places) -> Floats:
         values = cells / part.divisors
         values[np.isnan(values).any(axis=1)] = np.nan
-        if part.assumed_radians:
+        if part.assumed == "":
             self._check_radians(part, values, places)
+        elif part.assumed == "deg" and part.rotation == "helical" and not self.seen.any():
+            self._check_degrees(part, cells, places)
         if not part.rotation:
             return values
         if part.rotation == "quaternion":
             quaternions = self._unit_quaternions(part, values, places)
         else:
-            quaternions = _from_angles(part.rotation, values)
+            if part.rotation == "matrix":
+                values[(values == 0).all(axis=1)] = np.nan
+                self._refuse(matrices.first_bad_rotation(values), "is not a rotation", places)
+            quaternions = _quaternions(part.rotation, values)
         if part.y_up:
             # The body's axes turn with the world's, so that a body that was level stays level.
             quaternions = quaternions[:, [0, 1, 3, 2]] * [1, 1, -1, 1]
         return _headings(quaternions) if len(part.names) == 1 else _one_sign(quaternions)
+
+    def _refuse(self, found: tuple[int, str] | None, verdict: str, places: Places) -> None:
+        if found:
+            problem = f"the matrix of {self._subject()} {verdict}: {found[1]}."
+            raise fault(self.channel.table.path, problem, places[found[0]])
+
+    def _check_degrees(self, part: Part, vectors: Floats, places: Places) -> None:
+        """OpenCV's rotation vectors are in radians, also in a file whose joints are in degrees."""
+        lengths = np.linalg.norm(vectors, axis=1)
+        if (lengths > 0).any() and not (lengths > 2 * math.pi).any():
+            raise fault(
+                self.channel.table.path,
+                f'angle_unit in [log] is "deg", but the rotation vectors of {self._subject()} look like '
+                f'radians. Remove that key, or put "(rad)" or "(deg)" after names such as '
+                f"{quoted(part.columns[0].name)}.",
+                places[int((lengths > 0).argmax())],
+            )
 
     def _check_radians(self, part: Part, angles: Floats, places: Places) -> None:
         """A joint or a heading may wind up many turns, but seldom starts so. Roll and pitch never do."""
@@ -112,13 +139,16 @@ class Converter:
             self._notes.warn(kind, f"{self._subject()} {matter}.", places[int(rows.argmax())])
 
 
-def _from_angles(form: str, angles: Floats) -> Floats:
+def _quaternions(form: str, angles: Floats) -> Floats:
     from scipy.spatial.transform import Rotation  # Slow to import, and most logs have quaternions.
 
     quaternions = np.full((len(angles), 4), np.nan)
     if (known := ~np.isnan(angles[:, 0])).any():
         given = angles[known]
-        rotations = Rotation.from_rotvec(given) if form == "helical" else Rotation.from_euler(form, given)
+        if form == "matrix":
+            rotations = Rotation.from_matrix(given.reshape(-1, 3, 3))
+        else:
+            rotations = Rotation.from_rotvec(given) if form == "helical" else Rotation.from_euler(form, given)
         quaternions[known] = np.roll(rotations.as_quat(), 1, axis=1)
     return quaternions
 

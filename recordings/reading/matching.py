@@ -3,30 +3,18 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-import attrs
-
-from ..errors import Notes, fault, quoted
+from ..errors import Notes, quoted
 from ..layout import Layout, field_of, label_of
 from ..tables import names
-from ..tables.table import Column, Table
+from ..tables.table import Table
+from .sources import Fields, Source, check_one, first_column, path_keys, setting
+from .wrenches import is_wrench, sensed
 
 # Vectors whose x, y and z are not those of a body.
 _QUANTITY = re.compile(
     r"(^|_)(v|w|vel|velocity|speed|acc|accel|acceleration|gyro?|mag|omega|twist|linear|angular|euler|rpy"
     r"|rotvec|rvec|gravity|std|sigma|var|cov|err|error|size|scale|goal|target|cmd|desired)(_|$)"
 )
-
-
-@attrs.frozen(eq=False)
-class Source:
-    """A column, and the table that it is in."""
-
-    table: Table
-    column: Column
-
-
-# More than one source for a field is a fault, but only if that field is read.
-Fields = dict[str, list[Source]]
 
 
 def labels_of(layout: Layout) -> list[str]:
@@ -36,7 +24,7 @@ def labels_of(layout: Layout) -> list[str]:
 def sole_body(layout: Layout) -> str | None:
     """The label that a log may leave out: that of the only body, or else the only thing, that is measured."""
     bodies = {label_of(group[0]) for group in layout.readings if field_of(group[0]) in names.POSITION}
-    labels = bodies or {label_of(group[0]) for group in layout.readings}
+    labels = bodies or {label_of(group[0]) for group in layout.readings if not is_wrench(group)}
     return labels.pop() if len(labels) == 1 else None
 
 
@@ -60,12 +48,16 @@ class Matching:
         sources = [Source(table, column) for table in tables for column in table.columns]
         mapped = self._mapped_columns(sources)
         taken = {source for fields in mapped.values() for found in fields.values() for source in found}
+        wrenches = sensed([source for source in sources if source not in taken], layout)
+        self.used |= wrenches.keys() & self._mapping.keys()
+        taken |= {source for fields in wrenches.values() for found in fields.values() for source in found}
         self._owners = self._by_owner(source for source in sources if source not in taken)
         self.fields = self._by_name()
-        for label, fields in mapped.items():
+        for label, fields in (*wrenches.items(), *mapped.items()):
             self.fields[label] |= fields
         self._adopt_nameless()
         self.strangers = [_spelling(self._owners[owner]) for owner in self._bodies()]
+        self.strangers += [item for fields in self._owners.values() if (item := first_column(fields).item)]
         self._warn_of_stray_inputs()
 
     def _mapped_columns(self, sources: Sequence[Source]) -> dict[str, Fields]:
@@ -77,8 +69,9 @@ class Matching:
             found = found or [source for source in sources if names.is_called(source.column, theirs)]
             if found:
                 self.used.add(ours)
-                if ours != "t":
-                    label = label_of(ours) or sole_body(self._layout) or ""
+                label = label_of(ours) or sole_body(self._layout) or ""
+                found = [s for s in found if not s.column.item or self._is_item(label, s.column.item)]
+                if found and ours != "t":
                     mapped.setdefault(label, {})[field_of(ours)] = found
         return mapped
 
@@ -88,7 +81,7 @@ class Matching:
         owners: dict[str, Fields] = {}
         for source in sources:
             owner, field = source.column.owner, source.column.field
-            if field:
+            if field and field not in names.SENSED.values():
                 word = _owner_key(owner) if field == "touch" else names.key(owner)
                 name = owner if owner in self._labels else spelt.get(word, word or owner)
                 owners.setdefault(name, {}).setdefault(field, []).append(source)
@@ -98,7 +91,7 @@ class Matching:
         """For each label, the owner that [log] gives, or its namesake, or one with it in its path."""
         aliased: dict[str, Fields] = {}
         for label in self._labels:
-            alias = names.key(self._mapping.get(label, ""))
+            alias = names.key(names.item(self._mapping.get(label, "")))
             owner = next((o for o in self._owners if alias and names.key(o) == alias), None)
             if owner is not None:
                 aliased[label] = self._owners[owner]
@@ -108,20 +101,47 @@ class Matching:
         for label, own in found.items():
             if label in self._mapping:
                 inputs = {field: sources for field, sources in own.items() if field in names.INPUTS}
-                found[label] = inputs | aliased.get(label, {})
+                found[label] = inputs | (aliased.get(label) or self._listed(label))
             elif own.keys() <= set(names.INPUTS):
-                found[label] = self._in_path(label) | own
+                found[label] = (self._in_path(label) or self._listed(label)) | own
         return found
+
+    def _is_item(self, label: str, item: str) -> bool:
+        return names.key(names.item(self._mapping.get(label, label))) in names.keys_of_item(item)
+
+    def _wanted(self, label: str) -> set[str]:
+        """The fields that make an owner fit for a label."""
+        wanted = {field_of(name) for name in self._layout.columns if label_of(name) == label}
+        return wanted - set(names.INPUTS) or wanted
+
+    def _listed(self, label: str) -> Fields:
+        """The object in a list that goes by the label's name, or else a nameless one on a topic that does."""
+        word, wanted = names.key(self._mapping.get(label, label)), self._wanted(label)
+        listed = {
+            owner: column
+            for owner, fields in self._owners.items()
+            if (column := first_column(fields)).item and wanted & fields.keys()
+            if not _QUANTITY.search(names.key(column.owner.removeprefix(column.item))) or _is_turned(fields)
+        }
+        owners = [owner for owner, column in listed.items() if self._is_item(label, column.item)]
+        owners = owners or [
+            owner
+            for owner, column in listed.items()
+            if column.item.isdecimal()
+            and word in (*path_keys(column.owner), names.key(column.owner.removesuffix(column.item)))
+        ]
+        self.used |= {label} & self._mapping.keys() if owners else set()
+        return self._owners.pop(self._only(label, owners)) if owners else {}
 
     def _in_path(self, label: str) -> Fields:
         """The owner such as /vicon/cube/pose or subject:cube that has `label` as one of its parts."""
-        wanted = {field_of(name) for name in self._layout.columns if label_of(name) == label}
-        word = names.key(label)
+        word, wanted = names.key(label), self._wanted(label)
         owners = [
             owner
             for owner, fields in self._owners.items()
-            if word in map(names.key, re.split(r"[/:.]", _spelling(fields)))
-            and (wanted - set(names.INPUTS) or wanted) & fields.keys()
+            if word in path_keys(_spelling(fields))
+            and wanted & fields.keys()
+            and not first_column(fields).item
             and _is_offered(fields)
             and not _QUANTITY.search(owner.replace(word, ""))
         ]
@@ -161,8 +181,8 @@ class Matching:
             return
         bodies = self._bodies()
         if {f"{label}.qw", f"{label}.theta"} & set(self._layout.columns):
-            turning = {"qw", "rx", "yaw", "theta"}
-            bodies = [owner for owner in bodies if turning & self._owners[owner].keys()] or bodies[:1]
+            bodies = [owner for owner in bodies if _is_turned(self._owners[owner])] or bodies[:1]
+        bodies = [owner for owner in bodies if not first_column(self._owners[owner]).item] or bodies
         if bodies:
             fields = self._owners.pop(self._only(label, bodies))
             self.fields[label] = fields | self.fields[label]
@@ -181,14 +201,8 @@ class Matching:
         ]
 
     def _only(self, label: str, owners: Sequence[str]) -> str:
-        if len(owners) > 1:
-            spellings = [_spelling(self._owners[owner]) for owner in owners]
-            raise fault(
-                self.path,
-                f"{label} could be any of {names.listed(spellings)}. "
-                f"Name the right one in [log], as in {setting(label, spellings[0])}.",
-                self.tables[0].place if len(self.tables) == 1 else None,
-            )
+        place = self.tables[0].place if len(self.tables) == 1 else None
+        check_one(self.path, place, label, [self._owners[owner] for owner in owners])
         return owners[0]
 
     def _warn_of_stray_inputs(self) -> None:
@@ -203,12 +217,6 @@ class Matching:
                     self._notes.warn("stray", matter, source.table.place)
 
 
-def setting(ours: str, theirs: str = "...") -> str:
-    """The line of [log] that maps one of our names."""
-    name = ours if re.fullmatch(r"[\w.-]+", ours, re.ASCII) else f'"{ours}"'
-    return f'columns.{name} = "{theirs}"'
-
-
 def _owner_key(owner: str) -> str:
     """The two bodies of a contact may come in either order."""
     parts = owner.split(":")
@@ -216,8 +224,12 @@ def _owner_key(owner: str) -> str:
 
 
 def _spelling(fields: Fields) -> str:
-    return next(iter(fields.values()))[0].column.owner
+    return first_column(fields).owner
 
 
 def _is_offered(fields: Fields) -> bool:
-    return not next(iter(fields.values()))[0].column.named_only
+    return not first_column(fields).named_only
+
+
+def _is_turned(fields: Fields) -> bool:
+    return not fields.keys().isdisjoint(("qw", "q1", "r11", "rx", "yaw", "theta"))

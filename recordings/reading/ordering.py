@@ -18,16 +18,20 @@ _FEW_CLASHES = 10
 
 
 def in_order(
-    rows: Iterable[tuple[float, Place, Values]], path: Path, origin: int, notes: Notes
+    rows: Iterable[tuple[float, Place, Values, float]], path: Path, origin: int, notes: Notes
 ) -> Iterator[Row]:
-    """Sort rows that are slightly out of order, and join those of one time. Holds a second of rows."""
+    """Sort rows that are slightly out of order, and join those of one time. Holds a second of rows.
+
+    Each row ends with its score or NaN. Of rows of one time with different scores, the best counts.
+    """
     pending: dict[float, Values] = {}
+    best: dict[float, float] = {}
     times: list[float] = []
     first, latest, horizon = math.nan, -math.inf, -math.inf
     latest_place: Place = 0
     clashes = _Clashes(path, notes)
     count = 0
-    for count, (t, place, values) in enumerate(rows, 1):
+    for count, (t, place, values, score) in enumerate(rows, 1):
         if t > latest:
             first = t if count == 1 else first
             if t - first > MAX_SPAN:
@@ -36,12 +40,16 @@ def in_order(
         elif t < horizon:
             raise _jump(path, place, latest_place, latest - t)
         elif t in pending:
-            clashes.join(pending[t], values, place, count)
+            if values and (score > best[t] or not pending[t]):
+                pending[t], best[t] = values, score
+            elif not score < best[t]:
+                clashes.join(pending[t], values, place, count)
             continue
-        pending[t] = values
+        pending[t], best[t] = values, score
         heapq.heappush(times, t)
         while times[0] < horizon:
             done = heapq.heappop(times)
+            del best[done]
             yield done, pending.pop(done)
         if len(times) > MAX_PENDING:
             problem = f"a log has at most {MAX_PENDING:,} rows in a second. Check time_unit in [log]."
@@ -93,7 +101,7 @@ class _Clashes:
             raise fault(
                 self._path,
                 f"this row repeats a time with other values, as do {self._count} of the first {rows}. Save "
-                "the times with more digits, or give each body its own columns if there are several.",
+                "the times with more digits, or if there are several bodies, set object_column in [log].",
                 self._first,
             )
 

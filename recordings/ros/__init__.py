@@ -1,1 +1,1 @@
-"""ROS bags: their messages, their tf frames, and the tables that they offer. Slow to import."""
+"""ROS bags: their files, messages, clocks and tf frames, and the tables that they offer."""

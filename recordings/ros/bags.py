@@ -1,26 +1,26 @@
-"""Reads poses and joint states out of ROS 1 bags, ROS 2 bags and MCAP files, through rosbags."""
+"""Reads the messages of ROS 1 bags, ROS 2 bags and MCAP files, through rosbags."""
 
-import functools
+import itertools
 import tempfile
-from collections.abc import Collection, Iterator
-from contextlib import ExitStack
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import attrs
 from rosbags import rosbag1, rosbag2
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosbags.serde import SerdeError
 
-from ..errors import LogError, fault
+from ..errors import LogError, Notes, fault
+from ..unpacking import ZSTD_MARK, Stored, blaming, unpacked, unpacked_message
+from . import parts
+from .decoding import JOINT_STATE, SINGLE_POSES, TF, WRENCHES, decoder_of
 
-Pose = tuple[float, ...]  # x, y, z, qx, qy, qz, qw
+_LONGEST_SEAM = 2 * 10**9  # nanoseconds between the end of one part of a bag and the start of the next
 
-TF = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
-JOINT_STATE = "sensor_msgs/msg/JointState"
-TRANSFORM = "geometry_msgs/msg/TransformStamped"
-_POSE = "geometry_msgs/msg/PoseStamped"
-_WITH_COVARIANCE = ("geometry_msgs/msg/PoseWithCovarianceStamped", "nav_msgs/msg/Odometry")
-_KNOWN = (*TF, JOINT_STATE, TRANSFORM, _POSE, *_WITH_COVARIANCE)
+
+def is_static(topic: str) -> bool:
+    return topic.endswith("tf_static")
 
 
 @attrs.frozen
@@ -34,81 +34,137 @@ class Message:
     content: Any
     progress: float
 
+    @property
+    def place(self) -> str:
+        return f"message {self.number} of {self.topic}"
+
 
 @attrs.frozen
-class Bag:
-    """A bag's folder, or a file with the `suffix` that its content calls for."""
+class _Part:
+    """One file, with the count of messages on each of its topics that we read."""
 
-    path: Path
-    suffix: str
+    stored: Stored
+    counts: dict[str, int]
+    held: tuple[str, ...]
+    start: int
+    end: int
+
+    @classmethod
+    def of(cls, stored: Stored) -> "_Part":
+        parts.check_chunks(stored)
+        with _reading(stored) as reader:
+            counts: dict[str, int] = {}
+            for c in reader.connections:
+                if decoder_of(c, isinstance(reader, rosbag1.Reader)):
+                    counts[c.topic] = counts.get(c.topic, 0) + c.msgcount
+            held = tuple(f"{c.topic} ({c.msgtype})" for c in reader.connections)
+            return cls(stored, counts, held, reader.start_time, reader.end_time)
+
+
+class Bag:
+    """The files of one bag. Of a later part of a split bag, also the /tf_static of the earlier ones.
+
+    Attributes:
+        doubt: Why /tf_static may have stayed behind in a part that is not there. Empty if it has not.
+        lacks_static: It surely has.
+    """
+
+    def __init__(self, path: Path, stores: Sequence[Stored]) -> None:
+        self.path, self.notes = path, Notes(path)
+        self._parts = [_Part.of(stored) for stored in stores]
+        if not any(part.counts for part in self._parts):
+            held = ", ".join(sorted({held for part in self._parts for held in part.held})[:12]) or "nothing"
+            raise fault(
+                path,
+                f"the bag holds {held}. Record stamped poses, lists of poses, tf, joint states or wrenches. "
+                "A type of your own must be recorded with its definition, as MCAP does.",
+            )
+        has_tf = any("TFMessage" in h or "tfMessage" in h for part in self._parts for h in part.held)
+        self._earlier = self._earlier_parts() if has_tf else []
+        statics = [n for part in self._earlier + self._parts for t, n in part.counts.items() if is_static(t)]
+        first = (self._earlier or self._parts)[0].stored.path
+        is_later = parts.number_of(first) > 0
+        self.lacks_static = is_later and bool(statics) and not any(statics)
+        is_doubtful = not any(statics) and (
+            is_later or (bool(statics) and first == path and "_0." not in first.name)
+        )
+        self.doubt = (
+            "this may be a later part of a split bag, without the /tf_static of the first" * is_doubtful
+        )
+
+    def _earlier_parts(self) -> list[_Part]:
+        """Separate recordings may be numbered too, but one does not end as the next begins."""
+        found: list[_Part] = []
+        later = self._parts[0]
+        is_listed = parts.is_listed(later.stored.path)
+        for file in reversed(parts.earlier_parts(later.stored.path)):
+            try:
+                part = _Part.of(unpacked(file))
+            except (LogError, OSError):
+                break
+            if not is_listed and abs(later.start - part.end) > _LONGEST_SEAM:
+                break
+            later = part
+            if any(count for topic, count in part.counts.items() if is_static(topic)) or not parts.number_of(
+                file
+            ):
+                found.insert(0, part)
+        return found
 
     def messages(self, topics: Collection[str] | None = None) -> Iterator[Message]:
         """The messages of the types that we read, in the order of arrival."""
-        try:
-            with ExitStack() as stack:
-                reader = stack.enter_context(self._reader(stack))
-                yield from self._decoded(reader, topics)
-        except LogError:
-            raise
-        except Exception as error:  # A damaged bag makes rosbags, sqlite and the unpackers raise anything.
-            reason = " ".join(f"{error}".split())[:200].rstrip(".") or type(error).__name__
-            repair = "rosbag reindex" if self.suffix == ".bag" else "ros2 bag reindex or mcap recover"
-            problem = f"this bag cannot be read ({reason}). If its recording was cut off, run {repair} on it."
-            raise fault(self.path, problem) from None
-
-    def _reader(self, stack: ExitStack) -> Any:
-        if self.suffix == ".bag":
-            return rosbag1.Reader(self.path)
-        # rosbags goes by the suffix, and hands the path to sqlite as a URI, in which ? and # mean something.
-        link = Path(stack.enter_context(tempfile.TemporaryDirectory()), f"bag{self.suffix}")
-        link.symlink_to(self.path.absolute())
-        return rosbag2.Reader(link)
-
-    def _decoded(self, reader: Any, topics: Collection[str] | None) -> Iterator[Message]:
-        known = [
-            c for c in reader.connections if c.msgtype in _KNOWN and (topics is None or c.topic in topics)
-        ]
-        if not known:
-            held = (
-                ", ".join(sorted({f"{c.topic} ({c.msgtype})" for c in reader.connections})[:12]) or "nothing"
+        wanted = [
+            (
+                part,
+                {
+                    t: n
+                    for t, n in part.counts.items()
+                    if n and (topics is None or t in topics) and (own or is_static(t))
+                },
             )
-            problem = f"the bag holds {held}. Record stamped poses, odometry, tf or joint states."
-            raise fault(self.path, problem)
-        decode = _decoder(ros1=self.suffix == ".bag")
-        total = max(sum(connection.msgcount for connection in known), 1)
-        numbers = dict.fromkeys((connection.topic for connection in known), 0)
-        for count, (connection, arrival, data) in enumerate(reader.messages(known), 1):
-            topic, kind = connection.topic, connection.msgtype
-            numbers[topic] += 1
-            yield Message(topic, kind, numbers[topic], arrival, decode(data, kind), min(count / total, 1.0))
+            for own, group in ((False, self._earlier), (True, self._parts))
+            for part in group
+        ]
+        total, count = max(sum(sum(counts.values()) for _, counts in wanted), 1), itertools.count(1)
+        numbers: dict[str, int] = {}
+        for part, counts in wanted:
+            for topic, kind, arrival, content in self._decoded(part.stored, counts) if counts else ():
+                numbers[topic] = numbers.get(topic, 0) + 1
+                yield Message(topic, kind, numbers[topic], arrival, content, min(next(count) / total, 1.0))
+
+    def _decoded(self, stored: Stored, topics: Collection[str]) -> Iterator[tuple[str, str, int, Any]]:
+        with _reading(stored) as reader:
+            ros1 = isinstance(reader, rosbag1.Reader)
+            decoders = {
+                c.id: d for c in reader.connections if c.topic in topics and (d := decoder_of(c, ros1))
+            }
+            for connection, arrival, data in reader.messages(
+                [c for c in reader.connections if c.id in decoders]
+            ):
+                topic, kind = connection.topic, connection.msgtype
+                if not ros1 and data[:4] == ZSTD_MARK:
+                    data = unpacked_message(stored, data)
+                try:
+                    content = decoders[connection.id](data, kind)
+                except SerdeError:
+                    if kind in (*TF, JOINT_STATE, *WRENCHES, *SINGLE_POSES):
+                        raise
+                    matter = f"messages do not fit the definition of {kind}, and are left out."
+                    self.notes.warn(f"type of {topic}", f"{matter} Record MCAP, which has its own.", topic)
+                    continue
+                yield topic, kind, arrival, content
 
 
-@functools.cache
-def _decoder(ros1: bool) -> Any:
-    """These messages are the same in every release, so a bag needs no definitions of its own."""
-    if not ros1:
-        return get_typestore(Stores.ROS2_HUMBLE).deserialize_cdr
-    store = get_typestore(Stores.ROS1_NOETIC)
-    for kind in TF:
-        store.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", kind))
-    return store.deserialize_ros1
-
-
-def nanoseconds(header: Any) -> int:
-    return int(header.stamp.sec) * 10**9 + int(header.stamp.nanosec)
-
-
-def poses_in(message: Message) -> Iterator[tuple[Any, str, Pose]]:
-    """The header, the child frame if there is one, and the pose of all that a message places."""
-    content = message.content
-    for item in content.transforms if message.kind in TF else [content]:
-        if message.kind in (*TF, TRANSFORM):
-            p, q = item.transform.translation, item.transform.rotation
-        else:
-            pose = item.pose if message.kind == _POSE else item.pose.pose
-            p, q = pose.position, pose.orientation
-        yield (
-            item.header,
-            getattr(item, "child_frame_id", "").lstrip("/"),
-            (p.x, p.y, p.z, q.x, q.y, q.z, q.w),
-        )
+@contextmanager
+def _reading(stored: Stored) -> Iterator[Any]:
+    suffix = parts.suffix_of(stored)
+    repair = "rosbag reindex" if suffix == ".bag" else "ros2 bag reindex or mcap recover"
+    with (
+        blaming(stored.path, "bag", f"If its recording was cut off, run {repair} on it"),
+        tempfile.TemporaryDirectory() as folder,
+    ):
+        # rosbags goes by the suffix, and hands the path to sqlite as a URI, in which ? and # mean something.
+        link = Path(folder, f"bag{suffix}")
+        link.symlink_to(stored.file.absolute())
+        with rosbag1.Reader(link) if suffix == ".bag" else rosbag2.Reader(link) as reader:
+            yield reader

@@ -5,8 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from ..errors import quoted
-from .names import encoding_advice
+from ..errors import encoding_advice, quoted
 
 _MISSING = re.compile(
     r"|[-–—?]+|[-+]?nan(\(\w*\))?|-?1\.#(ind|qnan)0*|na|n/a|<na>|nat|none|null|nil|missing|\\n"
@@ -30,6 +29,10 @@ class CellError(ValueError):
 
 def is_missing(cell: str) -> bool:
     return _MISSING.fullmatch(cell.strip()) is not None
+
+
+def is_number(cell: str) -> bool:
+    return bool(_PLAIN.fullmatch(cell.strip()) or _GROUPED.fullmatch(cell.strip()))
 
 
 class Numbers:

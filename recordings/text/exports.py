@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 from pathlib import Path
 
@@ -10,23 +10,20 @@ import attrs
 
 from ..errors import fault, quoted
 from ..tables import names
+from ..tables.hints import Hints
 from ..tables.table import Column
-from .headers import DELIMITERS, Header, Line, cells_of, filled, head, plain_header
+from ..unpacking import Stored
+from .headers import DELIMITERS, Line, TextHeader, cells_of, filled, head, plain_header
 from .lines import Lines, is_comment, split
 
 _EULER_ORDERS = {"".join(order) for order in itertools.permutations("XYZ")}
 _VICON_POSES = {"objects", "segments"}
 _VICON_SECTIONS = frozenset({*_VICON_POSES, "devices", "trajectories", "joints", "model outputs", "events"})
-# In a table with a row for each body at each time, one of these says which body a row is about.
-_IDENTITY = re.compile(
-    r"(rigid_)?(body|object|obj|joint)(_id|_name)?|(tag|marker)_id|(.*_)?(child_frame_id|header_frame_id)"
-    r"|field_name\d+"
-)
 
 
-def read_header(path: Path, encoding: str | None, labels: Collection[str], mapped: Collection[str]) -> Header:
+def read_header(stored: Stored, hints: Hints) -> TextHeader:
     """The header of any text log, whose format its content shows."""
-    lines = Lines(path, encoding)
+    path, lines = stored.path, Lines(stored, hints.options.get("encoding"))
     source = iter(lines)
     top = head(lines, source)
     if not top:
@@ -40,11 +37,8 @@ def read_header(path: Path, encoding: str | None, labels: Collection[str], mappe
         rest = itertools.chain(top, ((lines.number, text) for text in source if text.strip()))
         section = itertools.dropwhile(lambda line: _title(line[1]) not in _VICON_POSES, rest)
         return _vicon(path, list(itertools.islice(section, 5)))
-    header = plain_header(path, top, labels, mapped)
-    if header.columns and header.columns[0].name == "%time":
-        header = _rostopic(header, top)
-    constants = [c for c in header.columns if not c.field and _IDENTITY.fullmatch(names.key(c.name[:200]))]
-    return attrs.evolve(header, constants=tuple(constants))
+    header = plain_header(path, top, hints)
+    return _rostopic(header, top) if header.columns and header.columns[0].name == "%time" else header
 
 
 def _title(line: str) -> str:
@@ -59,7 +53,7 @@ def _delimiter(line: str) -> str:
     return max(DELIMITERS[:3], key=lambda delimiter: len(split(line, delimiter)))
 
 
-def _motive(path: Path, lines: Sequence[Line]) -> Header:
+def _motive(path: Path, lines: Sequence[Line]) -> TextHeader:
     """Settings, then rows of types, names, perhaps IDs and parents, quantities, and last the axes."""
     at = next((i for i, (_, text) in enumerate(lines[:12]) if re.match(r'"?frame\W', text.lower())), 0)
     if at < 4:
@@ -89,7 +83,9 @@ def _motive(path: Path, lines: Sequence[Line]) -> Header:
             aside = kind != "rigid body" and "rigid body" in kinds
             columns.append(Column(index, f"{owner}.{field}", owner, field, unit, aside, rotation))
     number = lines[at][0]
-    return Header(path, delimiter, tuple(columns), number, number, up="y", time_unit="s", ragged=True)
+    return TextHeader(
+        path, tuple(columns), number, up="y", time_unit="s", delimiter=delimiter, end=number, ragged=True
+    )
 
 
 def _motive_field(quantity: str, axis: str, rotation: str, length_unit: str) -> tuple[str, str]:
@@ -100,7 +96,7 @@ def _motive_field(quantity: str, axis: str, rotation: str, length_unit: str) -> 
     return "", ""
 
 
-def _vicon(path: Path, lines: Sequence[Line]) -> Header:
+def _vicon(path: Path, lines: Sequence[Line]) -> TextHeader:
     """A title, the frame rate, the objects' names, the axes and the units."""
     if len(lines) < 5 or not _has_sub_frames(lines[3:4]):
         raise fault(path, "this Vicon export has no whole Objects or Segments section. Export the objects.")
@@ -118,12 +114,12 @@ def _vicon(path: Path, lines: Sequence[Line]) -> Header:
         _vicon_column(index, title, axis, stated[index], title in quaternions)
         for index, (title, axis) in enumerate(zip(titles, axes, strict=True))
     )
-    return Header(
+    return TextHeader(
         path,
-        delimiter,
         columns,
         lines[3][0],
-        lines[4][0],
+        delimiter=delimiter,
+        end=lines[4][0],
         rate=Decimal(rate),
         ragged=True,
         sections=_VICON_SECTIONS,
@@ -145,7 +141,7 @@ def _vicon_column(index: int, title: str, axis: str, unit: str, quaternion: bool
     return Column(index, f"{owner}.{field}", owner, field, unit, rotation=rotation)
 
 
-def _rostopic(header: Header, lines: Sequence[Line]) -> Header:
+def _rostopic(header: TextHeader, lines: Sequence[Line]) -> TextHeader:
     """Joint states and tf name their joints and frames in the rows, not in the header."""
     row = next((split(text, header.delimiter) for number, text in lines if number > header.end), [])
     first = {column.name: cell for column, cell in zip(header.columns, row, strict=False)}

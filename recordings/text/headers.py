@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Collection, Iterable, Sequence
-from decimal import Decimal
 from pathlib import Path
 
 import attrs
 
 from ..errors import fault
+from ..grids.grid import Header
 from ..limits import MAX_COLUMNS, MAX_LINE
 from ..tables import names
+from ..tables.hints import Hints
 from ..tables.numbers import is_missing
 from ..tables.table import Column
 from .lines import BLANKS, Lines, is_comment, split
@@ -19,34 +20,25 @@ Line = tuple[int, str]
 DELIMITERS = ("\t", ";", ",", "|", BLANKS)
 _HEAD_LINES = 300
 _TUM = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
+_MATRIX_WIDTHS = (12, 13, 16, 17)  # with a time before it, or without
+_POSE_WIDTHS = (6, 7, 8)
 _NUMBER = re.compile(r"[-+−]?\.?\d")
 _WORD = re.compile(r'[^\s,;|"]+')
 
 
-@attrs.frozen
-class Header:
+@attrs.frozen(kw_only=True)
+class TextHeader(Header):
     """All that a text table says above its rows.
 
     Attributes:
-        line: The line of the names, if it has any.
         end: The last line above the rows.
-        time_unit: The unit that the format's times are in.
-        rate: Frames in a second, if the first column counts them from 1.
         ragged: The format leaves out the empty cells at the end of a row.
-        constants: Columns that say what a row is about, and so must not change.
         sections: Titles that end this table and start another.
     """
 
-    path: Path
     delimiter: str
-    columns: tuple[Column, ...]
-    line: int | None
     end: int
-    up: str = "z"
-    time_unit: str = ""
-    rate: Decimal | None = None
     ragged: bool = False
-    constants: tuple[Column, ...] = ()
     sections: frozenset[str] = frozenset()
 
 
@@ -82,14 +74,12 @@ def filled(cells: Sequence[str], width: int) -> list[str]:
     return padded
 
 
-def plain_header(
-    path: Path, lines: Sequence[Line], labels: Collection[str], mapped: Collection[str]
-) -> Header:
-    """The header of a CSV, TSV, TUM or EuRoC file. `mapped` are the keys of names that the scene gives."""
+def plain_header(path: Path, lines: Sequence[Line], hints: Hints) -> TextHeader:
+    """The header of a CSV, TSV, TUM or EuRoC file."""
     is_data = [_is_data(text) for _, text in lines]
-    at, delimiter = _names_line(path, lines, is_data, labels, mapped)
+    at, delimiter = _names_line(path, lines, is_data, hints.labels, hints.mapped)
     if at is None:
-        return _nameless(path, lines[is_data.index(True)], bool(mapped))
+        return _nameless(path, lines[is_data.index(True)], hints)
     cells = cells_of(path, lines[at], delimiter)
     rows = [text for (_, text), data in zip(lines[at:], is_data[at:], strict=True) if data]
     if at and _has_repeats(cells):
@@ -103,17 +93,17 @@ def plain_header(
     for (number, text), data in zip(lines[:at], is_data, strict=False):
         if data and len(cells) > 2 and sum(map(bool, split(text, delimiter))) == len(cells):
             raise fault(path, f"this row stands above the header in line {lines[at][0]}. Move it.", number)
-    columns = [names.parse(index, cell, labels) for index, cell in enumerate(cells)]
+    columns = list(names.parsed(cells, hints.labels))
     end = lines[at][0]
     if at + 1 < len(lines) and (stated := _units_row(path, lines[at + 1], delimiter, len(cells))):
         columns = [attrs.evolve(c, unit=c.unit or unit) for c, unit in zip(columns, stated, strict=True)]
         end = lines[at + 1][0]
-    return Header(path, delimiter, _translations(columns), lines[at][0], end)
+    return TextHeader(path, tuple(columns), lines[at][0], delimiter=delimiter, end=end)
 
 
 def _is_data(line: str) -> bool:
     words = [word for word in _WORD.findall(line[:2000]) if not is_missing(word)]
-    numbers = sum(_NUMBER.match(word) is not None for word in words)
+    numbers = sum(_NUMBER.match(word.lstrip("[(")) is not None for word in words)
     return not is_comment(line) and numbers > 0 and 2 * numbers >= len(words)
 
 
@@ -167,20 +157,24 @@ def _has_repeats(cells: Sequence[str]) -> bool:
     return len(axes) - len(set(axes)) > 1
 
 
-def _nameless(path: Path, row: Line, mapped: bool) -> Header:
-    """A table without names is TUM's, or has its columns numbered from 1 in the scene."""
+def _nameless(path: Path, row: Line, hints: Hints) -> TextHeader:
+    """A table without names has its columns numbered from 1 in the scene, is TUM's, or has a pose a row."""
     delimiter = _delimiter(row[1])
-    width = len(cells_of(path, row, delimiter))
-    if mapped:
-        return Header(path, delimiter, tuple(Column(i, str(i + 1)) for i in range(width)), None, row[0] - 1)
-    if delimiter in (BLANKS, "\t") and width == len(_TUM):
-        return Header(path, BLANKS, tuple(names.parse(i, name, ()) for i, name in enumerate(_TUM)), None, 0)
-    raise fault(
-        path,
-        "the columns have no names. Add a first line such as t,x,y,z,qw,qx,qy,qz, "
-        'or number them in [log]: columns = {t = "1", x = "2"} and so on.',
-        row[0],
-    )
+    width, end = len(cells_of(path, row, delimiter)), row[0] - 1
+    if hints.is_numbered:
+        columns = tuple(Column(i, str(i + 1)) for i in range(width))
+    elif width in _MATRIX_WIDTHS or ("rotation" in hints.options and width in _POSE_WIDTHS):
+        columns = tuple(Column(i, f"[{i}]") for i in range(width))
+    elif delimiter in (BLANKS, "\t") and width == len(_TUM):
+        columns, delimiter, end = names.parsed(_TUM, ()), BLANKS, 0
+    else:
+        raise fault(
+            path,
+            "the columns have no names. Add a first line such as t,x,y,z,qw,qx,qy,qz, "
+            'or number them in [log]: columns = {t = "1", x = "2"} and so on.',
+            row[0],
+        )
+    return TextHeader(path, columns, delimiter=delimiter, end=end)
 
 
 def _units_row(path: Path, line: Line, delimiter: str, width: int) -> list[str] | None:
@@ -190,18 +184,3 @@ def _units_row(path: Path, line: Line, delimiter: str, width: int) -> list[str] 
     if len(cells) > width or (len(cells) < width and (delimiter == BLANKS or is_comment(line[1]))):
         return None
     return ["" if is_missing(cell) else cell for cell in cells] + [""] * (width - len(cells))
-
-
-def _translations(columns: Sequence[Column]) -> tuple[Column, ...]:
-    """To us tx is a torque. Beside a quaternion, and with no x or force, it is TUM's translation."""
-    turned = {column.owner for column in columns if column.field == "qw"}
-    placed = {column.owner for column in columns if column.field in ("x", "y", "z", "fx", "fy", "fz")}
-    moved = turned - placed
-    return tuple(
-        attrs.evolve(column, field=column.field[1])
-        if column.owner in moved
-        and column.field in ("tx", "ty", "tz")
-        and "torque" not in column.name.lower()
-        else column
-        for column in columns
-    )

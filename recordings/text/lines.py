@@ -6,10 +6,10 @@ import io
 import os
 import re
 from collections.abc import Iterator
-from pathlib import Path
 
 from ..errors import fault
 from ..limits import MAX_LINE
+from ..unpacking import Stored
 
 BLANKS = " "  # The delimiter of a file whose cells are set apart by any run of blanks.
 
@@ -43,8 +43,8 @@ def split(line: str, delimiter: str) -> list[str]:
 class Lines:
     """One pass over a file. `number` is that of the latest line, and `ended` whether it had a line end."""
 
-    def __init__(self, path: Path, encoding: str | None) -> None:
-        self.path = path
+    def __init__(self, stored: Stored, encoding: str | None) -> None:
+        self.path, self._stored = stored.path, stored
         self.number = 0
         self.ended = True
         self.progress = 0.0
@@ -52,7 +52,7 @@ class Lines:
 
     def __iter__(self) -> Iterator[str]:
         try:
-            with self.path.open("rb") as binary:
+            with self._stored.file.open("rb") as binary:
                 size = max(os.fstat(binary.fileno()).st_size, 1)
                 encoding = _encoding(binary.peek(4)[:4], self._encoding)
                 with io.TextIOWrapper(binary, encoding, errors="replace") as file:

@@ -10,6 +10,7 @@ FIELDS = {
     "position": "x y z",
     "joint": "q",
     "touch": "touch",
+    "wrench": "force_x force_y force_z torque_x torque_y torque_z",
 }
 
 

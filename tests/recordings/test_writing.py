@@ -1,5 +1,6 @@
 import errno
 import math
+import re
 import subprocess
 import sys
 
@@ -62,3 +63,11 @@ def test_an_output_appears_only_at_the_end_and_keeps_its_link_and_mode(logs):
         temporary.write_text("new")
         assert link.read_text() == "old"
     assert link.is_symlink() and target.read_text() == "new" and target.stat().st_mode & 0o777 == 0o640
+
+
+@pytest.mark.parametrize("name", ["a\r=1+1.q", "a\n@b.q", " =b.q", "a;=b.q", 'a;"-b.q', "a\t+b.q", "'=b.q"])
+def test_no_part_of_a_name_starts_a_formula(tmp_path, name):
+    write_table(tmp_path / "out.csv", ["t", name], [[0, 1]])
+    header, _ = (tmp_path / "out.csv").read_bytes().decode().splitlines()
+    assert not [cell for cell in re.split("[,;\t]", header) if cell.lstrip('" ').startswith(tuple("=+-@"))]
+    assert list(read_table(tmp_path / "out.csv")) == ["t", name]

@@ -42,3 +42,15 @@ def test_the_files_beside_a_log_give_its_inputs(tmp_path):
 def test_a_pattern_that_files_does_not_know_is_refused(tmp_path, pattern):
     with pytest.raises(SceneError, match=r"line \d+: files is .*\{stem\}_forces.csv"):
         Scene.load(write_cube(tmp_path, CUBE_SCENE + f'\n[log]\nfiles = ["{pattern}"]\n'))
+
+
+def test_a_further_file_has_its_own_options_in_the_scene(tmp_path):
+    scene = write_cube(tmp_path)
+    entry = '[[log.files]]\nfile = "{stem}_push.csv"\ntime_unit = "ms"\nselect.trial = 2\n'
+    scene.write_text(f"{scene.read_text()}\n{entry}")
+    (tmp_path / "run.csv").write_text("t,x,y,z,qw,qx,qy,qz\n0.25,1,2,3,1,0,0,0\n")
+    (tmp_path / "run_push.csv").write_text("t,trial,fx\n500,1,7\n500,2,8\n")
+    assert list(open_scene_log(Scene.load(scene), tmp_path / "run.csv"))[1] == (0.5, {"cube.fx": 8})
+    scene.write_text(scene.read_text().replace("time_unit", "time_units"))
+    with pytest.raises(ValueError, match="Did you mean 'time_unit'"):
+        Scene.load(scene)

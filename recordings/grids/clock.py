@@ -1,4 +1,4 @@
-"""Finds the time of a text file's rows: which column holds it, and in what unit."""
+"""Finds the time of a grid's rows: which column holds it, and in what unit."""
 
 import itertools
 import re
@@ -9,12 +9,12 @@ from typing import Any
 
 import attrs
 
-from ..errors import Notes, fault, quoted
+from ..errors import Notes, encoding_advice, fault, quoted
 from ..tables import names, units
 from ..tables.numbers import Numbers
 from ..tables.stamps import EXACT, stamp
 from ..tables.table import Column
-from .headers import Header
+from .grid import Header
 
 Rows = Sequence[Sequence[str]]
 
@@ -36,6 +36,10 @@ class Clock:
     def is_plain(self) -> bool:
         """Whether the cells, if they are numbers, are seconds as they stand."""
         return self.per_second == 1 and not self.zero and self.nanoseconds is None
+
+    @property
+    def columns(self) -> list[Column]:
+        return [column for column in (self.column, self.nanoseconds) if column]
 
     def seconds(self, row: Sequence[str], count: int, numbers: Numbers) -> Decimal | None:
         """The time of a row that `count` others precede. None if it has none."""
@@ -134,7 +138,7 @@ def _per_second(header: Header, column: Column, option: str | None) -> Decimal:
         raise fault(
             header.path,
             f"{quoted(column.name)} is in {quoted(column.unit)}, which is not a known unit of time. "
-            f"Set time_unit in [log] to {units.EXAMPLES['time']}.{names.encoding_advice(column.unit)}",
+            f"Set time_unit in [log] to {units.EXAMPLES['time']}.{encoding_advice(column.unit)}",
             header.line,
         )
     return Decimal(divisor)
