@@ -55,7 +55,7 @@ def cluster():
 def test_a_bad_log_loses_no_other_and_bytes_do_not_depend_on_the_batch(folder, command, alone, jobs):
     status, (error, total) = command(f"track scene.toml c.csv bad.csv a.csv b.csv -o out --jobs {jobs}")
     assert status == 1
-    assert "bad.csv, line 31" in error and "1 of 4 logs failed" in total
+    assert error.startswith("contactfilter: error: bad.csv, line 31") and "1 of 4 logs failed" in total
     assert files(folder / "out") == alone
     assert len(set(alone.values())) == 3
 

@@ -134,3 +134,14 @@ def test_bad_usage_has_status_2(folder, command, flags):
     status, lines = command(f"track scene.toml a.csv -o out.csv {flags}")
     assert status == 2
     assert f"argument {flags.split()[0]}" in lines[-1]
+
+
+def test_an_estimate_may_be_parquet_and_is_then_scored_and_reviewed(folder, command):
+    for name in ("out.csv", "out.parquet"):
+        assert command(f"track scene.toml a.csv -o {name}") == (0, [])
+    text, binary = read_table("out.csv"), read_table("out.parquet")
+    assert (folder / "out.parquet").read_bytes()[:4] == b"PAR1" and list(binary) == list(text)
+    assert binary["cube.z"] == pytest.approx(text["cube.z"], rel=1e-8)
+    assert command("evaluate out.parquet out.csv") == (0, [])
+    status, lines = command("track scene.toml a.csv -o out.parquet --resume --report page.html")
+    assert (status, len(lines)) == (0, 1) and (folder / "page.html").exists()
