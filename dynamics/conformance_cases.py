@@ -1,20 +1,21 @@
 """The mechanisms of the conformance suite, built in Drake, which then gives the right answers."""
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pydrake import geometry
 from pydrake.math import RigidTransform, RollPitchYaw
 from pydrake.multibody import tree
-from pydrake.multibody.parsing import Parser
 from pydrake.multibody.plant import AddMultibodyPlantSceneGraph, CoulombFriction
 from pydrake.systems.framework import DiagramBuilder
 
 from ..kernels.arrays import Floats
 from .backend import Dynamics, Kinematics
-from .loading.load import PathLike, load_mechanism, mechanism_from_plant
-from .loading.parsing import drake_log
+from .loading.complaints import drake_log
+from .loading.load import PathLike, load_mechanism, mechanism_from_plant, plain_model
+from .loading.parsing import add_models
 from .mechanism import Mechanism
 
 _GROUND = -0.15
@@ -203,10 +204,7 @@ def case_from_files(models: Sequence[PathLike], driven: Sequence[str]) -> Case:
     load_mechanism(models, driven=driven)
 
     def build(shop: _Workshop) -> None:
-        parser = Parser(shop.plant)
-        parser.SetAutoRenaming(True)
-        for model in models:
-            parser.AddModels(str(model))
+        add_models(shop.plant, shop.scene_graph, [plain_model(Path(model)) for model in models])
 
     with drake_log():
         return Case(build, driven)

@@ -16,7 +16,7 @@ from pydrake.systems.framework import DiagramBuilder
 from ...kernels.arrays import Floats
 from ..geometry.finder import Separations
 from ..geometry.shapes import Shape
-from ..loading.parsing import drake_errors
+from ..loading.complaints import drake_errors
 from ..mechanism import Mechanism
 from ..mechanism.plant_layout import euler_angles
 from .states import not_finite, without_repeats

@@ -5,7 +5,6 @@ all of it, the plant holds several copies that do not interact, and one call ans
 """
 
 import warnings
-from pathlib import Path
 from typing import Any
 
 import attrs
@@ -61,7 +60,7 @@ def copies_of(mechanism: Mechanism) -> Copies:
 def _own_plant(mechanism: Mechanism) -> Any:
     plant = mechanism.plant if mechanism.plant is not None else _parse_again(mechanism)
     if plant is None:
-        files = mechanism.layout.files
+        files = [str(model.path) for model in mechanism.layout.models]
         cause = (
             f"its files ({', '.join(files)}) are gone or have changed. Load it again in this process"
             if files
@@ -77,12 +76,12 @@ def _own_plant(mechanism: Mechanism) -> Any:
 def _parse_again(mechanism: Mechanism) -> Any:
     """The plant from the mechanism's files, or None if they no longer give the same one."""
     layout = mechanism.layout
-    if not layout.files:
+    if not layout.models:
         return None
     try:
         # The user saw these warnings when the files were first loaded.
         with warnings.catch_warnings(action="ignore"):
-            plant, _ = parse_models([Path(file) for file in layout.files], mechanism.gravity)
+            plant = parse_models(layout.models, mechanism.gravity).plant
     except ModelError:
         return None
     now = fingerprint(plant)

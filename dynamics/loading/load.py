@@ -1,6 +1,7 @@
 """From model files, or a Drake plant, to a `Mechanism`."""
 
 import os
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,23 @@ from ...kernels.arrays import Floats
 from ..errors import ModelError
 from ..geometry.shapes import Collider, Shape
 from ..mechanism import Body, Mechanism, merge_trees
-from .parsing import drake_errors, fingerprint, parse_models, require_few_bodies
+from .beside_plant import (
+    Follows,
+    body_names,
+    body_places,
+    driven_joints,
+    read_follows,
+    tell,
+    with_mimics,
+    with_pins,
+)
+from .complaints import drake_errors
+from .formats.model_file import ModelFile
+from .formats.prepare import KINDS
+from .parsing import fingerprint, parse_models, require_few_bodies
 from .plant_colliders import combined_friction, read_colliders
 from .plant_couplings import read_force_elements, read_loops
-from .plant_joints import fixed_body, read_bodies, read_joint_values, read_layout, walk
+from .plant_joints import Choices, fixed_body, read_bodies, read_joint_values, read_layout, walk
 
 PathLike = str | os.PathLike[str]
 
@@ -31,26 +45,48 @@ def load_mechanism(
     gravity: ArrayLike | None = None,
     driven: Iterable[str] = (),
 ) -> Mechanism:
-    """Load URDF, SDF, MJCF or .dmd.yaml files into one mechanism.
+    """Load URDF, xacro, SDF, MJCF, .dmd.yaml or mesh files into one mechanism.
 
     `ground` is the height of a level floor, named "ground", that takes on the friction of what touches it.
     `driven` names the joints, or the planar or free bodies, whose motion is given and not estimated.
     Raises `ModelError`.
     """
-    files = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
-    if not files:
-        raise ModelError("No model was given. Name a URDF, SDF, MJCF or .dmd.yaml file.")
+    files = [paths] if isinstance(paths, str | os.PathLike) else paths
+    return load_models([plain_model(Path(file)) for file in files], ground, gravity, driven)
+
+
+def plain_model(path: Path, packages: tuple[Path, ...] = ()) -> ModelFile:
+    """A file of which nothing more is said. An OBJ's one object names its body, as in Drake."""
+    names = []
+    if path.suffix.lower() == ".obj" and os.access(path, os.R_OK) and path.is_file():
+        names = re.findall(r"(?m)^[og][ \t]+(\S.*?)\s*$", path.read_text(errors="replace"))
+    return ModelFile(path, link_name=names[0] if len(set(names)) == 1 else None, packages=packages)
+
+
+def load_models(
+    models: Sequence[ModelFile], ground: float | None, gravity: ArrayLike | None, driven: Iterable[str]
+) -> Mechanism:
+    """`load_mechanism` for files that the scene says more about."""
+    if not models:
+        raise ModelError(f"No model was given. Name a file of type {KINDS}.")
     pull = None if gravity is None else _finite(gravity, (3,), "Gravity must be three finite numbers")
-    plant, scene_graph = parse_models(files, pull)
-    where = ", ".join(map(str, files))
-    try:
-        mechanism = mechanism_from_plant(plant, scene_graph, ground=ground, driven=driven)
-    except ModelError as error:
-        raise ModelError(f"{where}: {error}") from None
-    names = tuple(str(file.absolute()) for file in files)
+    parsed = parse_models(models, pull)
+    where, follows = ", ".join(str(model.path) for model in models), read_follows(parsed.models)
+    leaders = {follower: leader for follower, (leader, *_) in follows.items()}
+    choices = Choices(_listed(driven), driven_joints(parsed.models), leaders, body_names(parsed.models))
     with drake_errors(where):
-        layout = attrs.evolve(mechanism.layout, files=names, fingerprint=fingerprint(plant))
-    return attrs.evolve(mechanism, layout=layout)
+        try:
+            mechanism = _read(parsed.plant, parsed.scene_graph, choices, ground, follows)
+        except ModelError as error:
+            raise ModelError(f"{where}: {error}") from None
+        if weak := _without_inertia(mechanism):
+            raise ModelError(
+                f"{body_places(mechanism, parsed.models).get(weak.name, where)}: {_too_light(weak)}"
+            )
+        mechanism = with_pins(mechanism, parsed.models)
+        absolute = tuple(attrs.evolve(model, path=model.path.absolute()) for model in models)
+        layout = attrs.evolve(mechanism.layout, models=absolute, fingerprint=fingerprint(parsed.plant))
+    return tell(attrs.evolve(mechanism, layout=layout), parsed.models)
 
 
 def mechanism_from_plant(
@@ -71,15 +107,22 @@ def mechanism_from_plant(
         raise ModelError("The plant is not joined to this scene graph. Use AddMultibodyPlantSceneGraph.")
     require_few_bodies(plant)
     with drake_errors("the plant"):
-        mechanism = _read(plant, scene_graph, [driven] if isinstance(driven, str) else list(driven), ground)
-        _check_inertia(mechanism)
+        mechanism = _read(plant, scene_graph, Choices(_listed(driven)), ground, {})
+        if weak := _without_inertia(mechanism):
+            raise ModelError(_too_light(weak))
     return mechanism
 
 
-def _read(plant: Any, scene_graph: Any, driven: list[str], ground: float | None) -> Mechanism:
+def _listed(names: Iterable[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _read(
+    plant: Any, scene_graph: Any, choices: Choices, ground: float | None, follows: Follows
+) -> Mechanism:
     links = walk(plant)
     added = [] if ground is None else ["ground"]
-    bodies = read_bodies(plant, links, driven, added) + [fixed_body(name) for name in added]
+    bodies = read_bodies(plant, links, choices, added) + [fixed_body(name) for name in added]
     estimated = [body.joint for body in bodies if body.joint.kind != "weld" and not body.joint.driven]
     if not estimated:
         raise ModelError("There is nothing to track: every body is fixed or driven. Leave one free to move.")
@@ -96,7 +139,7 @@ def _read(plant: Any, scene_graph: Any, driven: list[str], ground: float | None)
         colliders.append(_floor(len(bodies) - 1, ground))
 
     layout = read_layout(plant, links, bodies, max(body.joint.q.stop for body in bodies))
-    return Mechanism(
+    mechanism = Mechanism(
         bodies=merge_trees(_with_radii(bodies, colliders), [part.bodies for part in loops + elements]),
         colliders=tuple(colliders),
         pairs=pairs.reshape(-1, 2),
@@ -110,12 +153,15 @@ def _read(plant: Any, scene_graph: Any, driven: list[str], ground: float | None)
         plant=plant,
         force_elements=tuple(elements),
         mimics=(),
+        mended=(),
         layout=layout,
         source_q=np.arange(len(layout.q_index)),
         source_v=np.arange(len(layout.v_index)),
         source_bodies=np.arange(len(bodies)),
         source_pairs=np.arange(len(friction)),
     )
+    carried = {int(link.joint.index()): index for index, link in enumerate(links, start=1)}
+    return with_mimics(mechanism, follows, carried)
 
 
 def _finite(given: ArrayLike, shape: tuple[int, ...], rule: str) -> Floats:
@@ -147,8 +193,8 @@ def _with_radii(bodies: Sequence[Body], colliders: Sequence[Collider]) -> list[B
     return [attrs.evolve(body, radius=radius) for body, radius in zip(bodies, radii, strict=True)]
 
 
-def _check_inertia(mechanism: Mechanism) -> None:
-    """Refuse a mechanism in which some motion of the estimated joints costs no energy."""
+def _without_inertia(mechanism: Mechanism) -> Body | None:
+    """A body whose joint is estimated and can move at no cost in energy, if there is one."""
     # Away from the default pose, where a sound gimbal may happen to be locked.
     q = mechanism.default_q + 0.3 * np.cos(np.arange(mechanism.nq))
     plant, rows = mechanism.plant, mechanism.plant_v[: mechanism.estimated_nv]
@@ -159,10 +205,14 @@ def _check_inertia(mechanism: Mechanism) -> None:
     # Scaling must not blow rounding error up into an inertia.
     size = np.sqrt(np.where(diagonal > np.finfo(float).eps * diagonal.max(), diagonal, np.inf))
     values, vectors = np.linalg.eigh(mass / np.outer(size, size))
-    if values[0] < _SINGULAR:
-        weakest = np.argmax(np.abs(vectors[:, 0]))
-        body = next(body for body in mechanism.bodies if body.joint.v.start <= weakest < body.joint.v.stop)
-        raise ModelError(
-            f"The body '{body.name}' has no {'inertia' if body.mass > 0 else 'mass'} to resist its motion. "
-            "Give it a mass and a rotational inertia, weld it to something, or list it as driven."
-        )
+    if values[0] >= _SINGULAR:
+        return None
+    weakest = np.argmax(np.abs(vectors[:, 0]))
+    return next(body for body in mechanism.bodies if body.joint.v.start <= weakest < body.joint.v.stop)
+
+
+def _too_light(body: Body) -> str:
+    return (
+        f"The body '{body.name}' has no {'inertia' if body.mass > 0 else 'mass'} to resist its motion. "
+        "Give it a mass and a rotational inertia, or give its [[model]] mass, weld or driven."
+    )

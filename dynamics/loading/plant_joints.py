@@ -1,6 +1,6 @@
 """Reading a plant's bodies and joints, and laying out our coordinates."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -67,11 +67,24 @@ def fixed_body(name: str) -> Body:
     return Body(name, joint, 0.0, np.zeros(3), np.zeros((3, 3)), 0.0, -1)
 
 
-def read_bodies(plant: Any, links: Sequence[Link], driven: Sequence[str], reserved: list[str]) -> list[Body]:
+@attrs.frozen
+class Choices:
+    """What is decided about a plant's parts. Numbers are the plant's indices."""
+
+    driven: Sequence[str] = ()
+    driven_joints: Collection[int] = ()
+    leaders: Mapping[int, int] = attrs.Factory(dict)  # of the joints that follow another
+    body_names: Mapping[int, str] = attrs.Factory(dict)
+
+
+def read_bodies(plant: Any, links: Sequence[Link], choices: Choices, reserved: list[str]) -> list[Body]:
     """The world and a body for each link. Radii are left at zero, and only kinematics couples the trees."""
-    body_names = _names(plant, [link.body for link in links], ["world", *reserved])
-    joint_names = _names(plant, [link.joint for link in links], reserved)
-    is_driven = _find_driven(driven, links, body_names, joint_names)
+    renamed = [choices.body_names.get(int(link.body.index())) for link in links]
+    body_names = scoped_names(plant, [link.body for link in links], ["world", *reserved], renamed)
+    # Drake calls a free joint after its body.
+    renamed = [new if link.joint.is_ephemeral() else None for link, new in zip(links, renamed, strict=True)]
+    joint_names = scoped_names(plant, [link.joint for link in links], reserved, renamed)
+    is_driven = _find_driven(choices, links, body_names, joint_names)
     slices = _lay_out(links, is_driven)
     bodies, moves = [fixed_body("world")], [False]
     for index, link in enumerate(links):
@@ -137,16 +150,23 @@ def read_joint_values(plant: Any, links: Sequence[Link], layout: PlantLayout) ->
     return {name: value[layout.v_index] for name, value in values.items()}
 
 
-def _names(plant: Any, parts: Sequence[Any], reserved: Sequence[str]) -> list[str]:
+def scoped_names(
+    plant: Any, parts: Sequence[Any], reserved: Sequence[str], renamed: Sequence[str | None] = ()
+) -> list[str]:
+    """The shortest names that tell the parts apart. One that is `renamed` keeps that name."""
+    given = dict(enumerate(renamed))
     scoped = [(plant.GetModelInstanceName(part.model_instance()), part.name()) for part in parts]
-    return shortest_names(scoped, reserved)
+    others = [names for index, names in enumerate(scoped) if not given.get(index)]
+    rest = iter(shortest_names(others, [*reserved, *filter(None, renamed)]))
+    return [given.get(index) or next(rest) for index in range(len(parts))]
 
 
 def _find_driven(
-    driven: Sequence[str], links: Sequence[Link], body_names: list[str], joint_names: list[str]
+    choices: Choices, links: Sequence[Link], body_names: list[str], joint_names: list[str]
 ) -> list[bool]:
-    is_driven = [False] * len(links)
-    for name in driven:
+    joints = [int(link.joint.index()) for link in links]
+    is_driven = [joint in choices.driven_joints for joint in joints]
+    for name in choices.driven:
         index = index_of(name, joint_names + body_names, "joint or body") % len(links)
         if links[index].kind == "weld":
             raise ModelError(f"'{name}' is welded in place and cannot be driven. Name a joint that moves.")
@@ -155,6 +175,8 @@ def _find_driven(
                 f"The body '{name}' is neither free nor planar. Drive its joint, '{joint_names[index]}'."
             )
         is_driven[index] = True
+    for follower, leader in choices.leaders.items():
+        is_driven[joints.index(follower)] |= is_driven[joints.index(leader)]
     return is_driven
 
 

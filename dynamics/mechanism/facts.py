@@ -104,6 +104,8 @@ class Facts:
     plant: Any = None
     force_elements: tuple[ForceElement, ...] = ()  # other than gravity
     mimics: tuple[Mimic, ...] = attrs.field(default=(), kw_only=True)
+    # What was mended or ignored in the model files, in words.
+    mended: tuple[str, ...] = attrs.field(default=(), kw_only=True)
     layout: PlantLayout = attrs.field(kw_only=True)
     # Indices into the mechanism as it was loaded. They differ from 0, 1, 2... only after `restricted`.
     source_q: Ints = attrs.field(kw_only=True)

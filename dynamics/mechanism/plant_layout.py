@@ -1,6 +1,7 @@
 """Where a mechanism's coordinates sit in its Drake plant, as plain data that needs no plant."""
 
 import functools
+from typing import Any
 
 import attrs
 import numpy as np
@@ -58,7 +59,7 @@ class PlantLayout:
     v_index: Ints  # (nv,), into the plant's velocities
     body_index: Ints  # (nb,), the plant's BodyIndex; the world's for the ground
     recoded: tuple[Recoded, ...] = ()
-    files: tuple[str, ...] = ()  # none for a plant that the user built
+    models: tuple[Any, ...] = ()  # the loader's `ModelFile`s; none for a plant that the user built
     fingerprint: Floats = attrs.field(factory=lambda: np.empty(0))  # of the plant that the files gave
 
     @functools.cached_property

@@ -13,6 +13,7 @@ from tomlkit.items import AoT, InlineTable
 
 from ..scene import checks, toml_text
 from ..scene.columns import alphabetical
+from ..scene.model_tables import package_folders
 from ..scene.scene import Scene
 
 Pair = tuple[str, str]
@@ -27,7 +28,7 @@ class SceneText:
     """A scene file as it was when the fit began."""
 
     text: str
-    models: tuple[Path, ...]
+    paths: tuple[Path, ...]  # what each of `_path_slots` leads to
     pairs: tuple[Pair, ...]  # of each [[contact.pair]]
 
     @staticmethod
@@ -37,13 +38,16 @@ class SceneText:
             return None
         text = toml_text.read_text(scene.path)
         document = toml_text.parse(text, scene.path)
-        counts = [len(_listed(document.get(key, []))) for key in ("models", "sensor")]
-        if counts != [len(scene.model_paths), len(scene.sensors)]:
+        plain, tables, sensors = (
+            len(_listed(document.get(key, []))) for key in ("models", "model", "sensor")
+        )
+        if (plain + tables, sensors) != (len(scene.model_paths), len(scene.sensors)):
             return None
         bodies, index_of = scene.mechanism.bodies, scene.mechanism.body_index
         pairs = [checks.two_bodies(entry["bodies"]) for entry in _pair_entries(document)]
         named = [alphabetical(*(bodies[index_of(name)].name for name in pair)) for pair in pairs]
-        return SceneText(text, tuple(map(_in_real_folder, scene.model_paths)), tuple(named))
+        paths = (*scene.model_paths, *package_folders(document, scene.path.parent))
+        return SceneText(text, tuple(map(_in_real_folder, paths)), tuple(named))
 
     def overridden(self, key: str) -> set[Pair]:
         """The pairs that have their own "friction" or "restitution"."""
@@ -64,17 +68,24 @@ class SceneText:
         return "\n".join([*lines, "", tomlkit.dumps(document)])
 
     def _point_to_models(self, document: Any, folder: Path) -> None:
-        for index, (written, model) in enumerate(zip(_listed(document["models"]), self.models, strict=True)):
-            if _in_real_folder(folder / os.path.expanduser(written)) == model:
+        for (holder, key), model in zip(_path_slots(document), self.paths, strict=True):
+            if _in_real_folder(folder / os.path.expanduser(holder[key])) == model:
                 continue
             # Files that share no folder but the root are not going to be moved together.
             apart = os.path.commonpath([folder, model]) == model.anchor
             path = str(model) if apart else os.path.join(".", os.path.relpath(model, folder))
-            path = path if path.startswith("./~") else path.removeprefix("./")
-            if isinstance(document["models"], str):
-                document["models"] = path
-            else:
-                document["models"][index] = path
+            holder[key] = path if path.startswith("./~") else path.removeprefix("./")
+
+
+def _path_slots(document: Any) -> list[tuple[Any, Any]]:
+    """The table or list and the key of each path: the models', and then the packages'."""
+
+    def listed(key: str) -> list[tuple[Any, Any]]:
+        value = document.get(key, [])
+        return [(document, key)] if isinstance(value, str) else [(value, i) for i in range(len(value))]
+
+    tables = [(entry, "file") for entry in _listed(document.get("model", []))]
+    return listed("models") + tables + listed("packages")
 
 
 def _in_real_folder(path: Path) -> Path:

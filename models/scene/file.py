@@ -1,28 +1,26 @@
 """Read a scene from its TOML file."""
 
-import os
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 from ...dynamics.errors import ModelError
-from ...dynamics.loading.load import load_mechanism
+from ...dynamics.loading.formats.model_file import ModelFile
+from ...dynamics.loading.load import load_models
 from ...dynamics.mechanism import Mechanism
-from ..errors import SceneError, within
+from ..errors import Key, SceneError, within
 from . import checks, toml_text
+from .model_tables import read_models
 from .physics import CONTACT_KEYS
-from .sensors import SENSOR_KINDS, Sensor
+from .sensors import SENSOR_KINDS, PlanarSensor, PoseSensor, PositionSensor, Sensor
 
 T = TypeVar("T")
 
 FORMAT = 1
 
-_TOP_KEYS = ("format", "models", "ground", "gravity", "driven")
-_TABLES = ("contact", "disturbance", "sensor", "pin", "gripper", "body", "initial", "log")
-
-# In "parts\table.urdf" TOML reads \t as a tab. No path holds such characters, so put the separator back.
-_SEPARATORS = str.maketrans({"\\": "/", "\b": "/b", "\t": "/t", "\n": "/n", "\f": "/f", "\r": "/r"})
+_TOP_KEYS = ("format", "models", "packages", "ground", "gravity", "driven")
+_TABLES = ("model", "contact", "disturbance", "sensor", "pin", "gripper", "body", "initial", "log")
 
 
 def read_scene(path: Path, assemble: Callable[..., T]) -> T:
@@ -40,14 +38,15 @@ def read_scene(path: Path, assemble: Callable[..., T]) -> T:
 def _scene(document: Mapping[str, Any], path: Path, assemble: Callable[..., T]) -> T:
     _check_format(document.get("format", FORMAT))
     _check_placement(document)
-    checks.table(document, "a scene", _TOP_KEYS + _TABLES, required=("models",))
+    checks.table(document, "a scene", _TOP_KEYS + _TABLES)
     with within("contact"):
         contact = checks.table(document.get("contact", {}), "[contact]", CONTACT_KEYS)
     sensors = []
     for index, entry in enumerate(checks.entries(document.get("sensor", []), "sensor", "[[sensor]]")):
         with within("sensor", index):
             sensors.append(_sensor(entry))
-    models = _model_paths(document["models"], path.parent)
+    measured = {s.body for s in sensors if isinstance(s, PoseSensor | PlanarSensor | PositionSensor)}
+    models = read_models(document, path.parent, measured)
     return assemble(
         _mechanism(document, models),
         **contact,
@@ -59,7 +58,7 @@ def _scene(document: Mapping[str, Any], path: Path, assemble: Callable[..., T]) 
         initial=document.get("initial", {}),
         log=document.get("log", {}),
         path=path,
-        model_paths=models,
+        model_paths=tuple(model.path for model in models.values()),
     )
 
 
@@ -83,7 +82,7 @@ def _check_placement(document: Mapping[str, Any]) -> None:
     for name in _TABLES:
         value = document.get(name)
         for index, table in enumerate(value if isinstance(value, list) else [value]):
-            for key in _TOP_KEYS:
+            for key in (key for key in _TOP_KEYS if (name, key) != ("model", "driven")):
                 # A table of that name is fine: [initial] may speak of a body called "driven".
                 if isinstance(table, Mapping) and key in table and not isinstance(table[key], Mapping):
                     raise SceneError(
@@ -102,38 +101,24 @@ def _sensor(entry: Any) -> Sensor:
     return checks.record(SENSOR_KINDS[kind], fields, f"a {kind} sensor")
 
 
-def _model_paths(value: Any, folder: Path) -> tuple[Path, ...]:
-    names = checks.texts(value, "models")
-    if not names:
-        raise checks.wrong("models", value, 'a list of one model file or more, such as ["cube.urdf"]')
-    paths = tuple(folder / os.path.expanduser(name.translate(_SEPARATORS)) for name in names)
-    for path in paths:
-        if not os.path.isfile(path):
-            raise SceneError(
-                f"there is no model file {path} (paths start at the scene file). "
-                + toml_text.nearby_file(path),
-                ("models",),
-            )
-    return paths
-
-
-def _mechanism(document: Mapping[str, Any], models: tuple[Path, ...]) -> Mechanism:
+def _mechanism(document: Mapping[str, Any], models: Mapping[Key, ModelFile]) -> Mechanism:
     ground = checks.number(document["ground"], "ground") if "ground" in document else None
     gravity = checks.vector(document["gravity"], "gravity", 3) if "gravity" in document else None
     driven = checks.texts(document.get("driven", []), "driven")
     try:
-        return load_mechanism(models, ground=ground, gravity=gravity, driven=driven)
+        return load_models(list(models.values()), ground, gravity, driven)
     except ModelError as error:
-        raise SceneError(str(error), (_blame(str(error), models, ground),)) from None
+        key = _blame(str(error), models, ground) if error.model is None else list(models)[error.model]
+        raise SceneError(str(error), key[:1] if key[0] == "models" else key) from None
 
 
-def _blame(fault: str, models: tuple[Path, ...], ground: float | None) -> str:
-    """The key behind a fault in loading: the first whose addition brings that fault about."""
-    for key, floor in (("models", None), ("ground", ground)):
+def _blame(fault: str, models: Mapping[Key, ModelFile], ground: float | None) -> Key:
+    """The key behind a fault that is no one file's: the first whose addition brings that fault about."""
+    for key, floor in ((next(iter(models))[:1], None), (("ground",), ground)):
         try:
             with warnings.catch_warnings(action="ignore"):
-                load_mechanism(models, ground=floor)
+                load_models(list(models.values()), floor, None, ())
         except ModelError as error:
             if str(error) == fault:
                 return key
-    return "driven"
+    return ("driven",)

@@ -139,16 +139,16 @@ def test_other_formats(urdf, tmp_path):
         ([link("a"), joint("j", "fixed", "a", "zz")], r"model.urdf:3: .*'zz'"),
         ([link("a"), link("b", shape='<mesh filename="gone.obj"/>')], r"model.urdf:3: .*gone.obj"),
         ([link("a", shape='<box size="1 -1 1"/>')], r"model.urdf.*Box"),
-        ([link("a"), link("b", mass=0, inertia=0)], r"model.urdf: The body 'b' has no mass"),
-        ([link("a", inertia=0)], r"model.urdf: The body 'a' has no inertia"),
+        ([link("a"), link("b", mass=0, inertia=0)], r"model.urdf:3: The body 'b' has no mass"),
+        ([link("a", inertia=0, shape="")], r"model.urdf:2: The body 'a' has no inertia"),
         ([link("a", mass="nan")], r"model.urdf"),
         (
             [link("a"), link("b"), joint("j", "continuous", "a", "b", '<origin xyz="nan 0 0"/>')],
             r"model.urdf",
         ),
         (
-            [link("a"), link("b"), joint("j", "continuous", "a", "b", '<mimic joint="k"/>')],
-            r"model.urdf:4: the <mimic> constraint",
+            [link("a"), link("b"), joint("j", "continuous", "a", "b", '<mimic joint="j"/>')],
+            r"model.urdf:4: 'j' follows 'j'",
         ),
     ],
 )
