@@ -124,7 +124,7 @@ class RBPF:
         if H is None:
             return belief, None
         spread = np.linalg.cholesky(H @ belief.covariance @ H.transpose(0, 2, 1) + np.eye(H.shape[1]))
-        drawn = spread @ rng.standard_normal(H.shape[0] * H.shape[1]).reshape(len(H), -1, 1)
+        drawn = spread @ _balanced(len(H), H.shape[1], rng)[:, :, None]
         made_up = Observation(H, drawn[:, :, 0], np.ones(H.shape[1]))
         found = self.kalman.correct(_centred(belief.covariance), made_up)
         points = self.manifold.plus(belief.points, found.posterior.mean)
@@ -158,6 +158,14 @@ class RBPF:
 def _reweighted(belief: Belief, gained: Floats) -> tuple[Floats, float]:
     log_weights = np.empty(len(belief))
     return log_weights, reweigh(plain(belief.log_weights), belief.log_evidence, plain(gained), log_weights)
+
+
+def _balanced(count: int, size: int, rng: np.random.Generator) -> Floats:
+    """Standard normal draws in opposite pairs. If they are many enough, their covariance is exact too."""
+    half = rng.standard_normal((count + 1) // 2 * size).reshape(-1, size)
+    if len(half) >= 2 * size:
+        half = np.linalg.solve(np.linalg.cholesky(half.T @ half / len(half)), half.T).T
+    return np.stack([half, -half], axis=1).reshape(-1, size)[:count]
 
 
 def _centred(covariance: Floats) -> Gaussians:

@@ -148,11 +148,10 @@ class Estimate:
         return tuple(contact for island in self._state.islands for contact in self._contacts_of(island))
 
     def _contacts_of(self, island: Island) -> Iterator[Contact]:
-        last = island.last
-        if last is None:
+        if island.contacts is None:
             return
         bodies = self._table.engine.filters(island.trees).layout.mechanism.bodies
-        for row in last.contacts:
+        for row in island.contacts:
             a, b = bodies[int(row[BODY_A])].name, bodies[int(row[BODY_B])].name
             yield Contact(
                 bodies=alphabetical(a, b),

@@ -1,7 +1,8 @@
 """Where everything sits in a particle of an island: a set of trees that is filtered together.
 
-A point is (q, v, c) and a step (δq, δv, δc), with the clearances c of each tree. A particle's modes have
-three numbers for each tree, and then three for each two bodies that can collide.
+A point is (q, v, c, θ, w) and a step likewise. Each tree has clearances c and physical values θ, and each
+wrench sensor its six true values w and then its six biases. A particle's modes are slots of three numbers:
+two for each tree, one for each two bodies that can collide, and then the loads for the next solve.
 """
 
 import numpy as np
@@ -9,15 +10,22 @@ import numpy as np
 from ..dynamics.mechanism import Mechanism
 from ..dynamics.mechanism.coordinates import Coordinates
 from ..dynamics.stepping.offsets import CLEARANCES
+from ..dynamics.stepping.patches import LOAD, LOADS
 from ..dynamics.stepping.stepper import levers
+from ..dynamics.stepping.values import VALUES
 from ..estimation import VectorsAndRotations
 from ..kernels.arrays import Floats, Ints
 from .scene.columns import position_columns
 from .scene.physics import pair_names
 from .scene.scene import Scene
+from .scene.sensors import WrenchSensor
 
 LEVEL, GRIP, PRESSED = range(3)  # of a tree: factors on its noise and its friction, and 1 while in contact
-TOUCH, SLIP, IMPULSE = range(3)  # of two bodies, since the previous row
+# Its second slot: its speed on the moving body that bears on it most, or -1 if a fixed one does; 1 while
+# any moving body does; and 1 while a gripper holds it.
+RELATIVE, HANDLED, HELD = range(3)
+TOUCH, SLIP, FORCE = range(3)  # of two bodies, since the previous row
+WRENCH = 12
 
 # How fast a body may be when it is first seen: in m/s, by a spin that moves its faces at so many m/s, and
 # for long links in rad/s.
@@ -32,8 +40,11 @@ class Layout:
         self.trees = trees
         self.mechanism = part = whole if len(trees) == whole.tree_count else whole.restricted(trees)
         self.nq, self.nv = nq, nv = part.estimated_nq, part.estimated_nv
-        self.nc = nc = CLEARANCES * len(trees)
-        self.dimension = 2 * nv + nc
+        self.wrench_sensors = [i for i, s in enumerate(scene.sensors) if isinstance(s, WrenchSensor)]
+        self.drawn = drawn = 2 * nv + CLEARANCES * len(trees)  # what a contact state is drawn for
+        self.values = slice(drawn, drawn + VALUES * len(trees))  # in a step
+        self.dimension = self.values.stop + WRENCH * len(self.wrench_sensors)
+        self.nc = nc = self.dimension - 2 * nv  # all that follows the velocity
         self.manifold = VectorsAndRotations(nq + nv + nc, Coordinates(part).quaternions.tolist())
         self.source_q, self.source_v = (_places(whole, part, name)[:n] for name, n in (("q", nq), ("v", nv)))
         self.source_bodies = _places(whole, part, "bodies")
@@ -49,11 +60,19 @@ class Layout:
         self.source_body_pairs = np.array([everywhere[pair] for pair in self.body_pairs], dtype=np.int64)
 
         own, Q, V = np.array(trees), whole.estimated_nq, whole.estimated_nv
-        clearances = (CLEARANCES * own[:, None] + np.arange(CLEARANCES)).ravel()
-        self.point_ids = np.concatenate([self.source_q, Q + self.source_v, Q + V + clearances])
-        self.step_ids = np.concatenate([self.source_v, V + self.source_v, 2 * V + clearances])
-        slots = np.concatenate([own, whole.tree_count + self.source_body_pairs])
-        self.mode_ids = (3 * slots[:, None] + np.arange(3)).ravel()
+        T = whole.tree_count
+        lasting = np.concatenate(
+            [
+                _runs(own, CLEARANCES),
+                CLEARANCES * T + _runs(own, VALUES),
+                (CLEARANCES + VALUES) * T + np.arange(WRENCH * len(self.wrench_sensors)),
+            ]
+        )
+        self.point_ids = np.concatenate([self.source_q, Q + self.source_v, Q + V + lasting])
+        self.step_ids = np.concatenate([self.source_v, V + self.source_v, 2 * V + lasting])
+        self.mode_ids = _runs(np.concatenate([own, T + own, 2 * T + self.source_body_pairs]), 3)
+        self.first_pair = 2 * len(trees)  # its slot
+        self.mode_size = len(self.mode_ids) + LOAD * LOADS * len(trees)
 
         self.tree_of, self.turning = np.zeros(nv, dtype=np.int64), part.turning[:nv]
         for body in part.bodies:
@@ -68,6 +87,11 @@ class Layout:
         # The largest variances of (δq, δv). An angle that is wholly unknown has about this much.
         self.ceiling = np.concatenate([np.where(self.turning, 2.0, 1e3), np.full(nv, 100.0)]) ** 2
 
+    def values_of(self, points: Floats) -> Floats:
+        """(N, trees, VALUES)."""
+        first = self.values.start + self.nq - self.nv
+        return points[:, first : first + VALUES * len(self.trees)].reshape(len(points), -1, VALUES).copy()
+
     def _extent(self, tree: int) -> float:
         """The size of a tree, in metres."""
         radii = [body.radius / np.sqrt(3) for body in self.mechanism.bodies if body.tree == tree]
@@ -76,6 +100,10 @@ class Layout:
     def scaled(self, relative: float, angle: float) -> Floats:
         """For each velocity index: `angle` if it turns, and else `relative` times the size of its tree."""
         return np.where(self.turning, angle, relative * self.extents[self.tree_of])
+
+
+def _runs(indices: Ints, length: int) -> Ints:
+    return (length * indices[:, None] + np.arange(length)).ravel()
 
 
 def _places(whole: Mechanism, part: Mechanism, what: str) -> Ints:

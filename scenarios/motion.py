@@ -9,14 +9,17 @@ import numpy as np
 from ..dynamics import Backend
 from ..dynamics.mechanism.coordinates import Coordinates
 from ..dynamics.stepping.free_motion import Drive
+from ..dynamics.stepping.patches import LOADS
 from ..dynamics.stepping.sites import LIMIT, LOOP, MIMIC, Records
 from ..dynamics.stepping.solver import SLIDING
-from ..dynamics.stepping.stepper import Solve, SolvedStep, Stepper
+from ..dynamics.stepping.stepper import Solve, SolvedStep
 from ..estimation import NumericalError, VectorsAndRotations
 from ..kernels.arrays import Floats, Ints
 from ..kernels.jit import kernel
 from ..models import Scene
-from ..models.layout import IMPULSE, SLIP, TOUCH, Layout
+from ..models.contact.physical_values import ValuePrior
+from ..models.contact.stepper import stepper_of
+from ..models.layout import FORCE, SLIP, TOUCH, Layout
 from ..models.scene import columns
 from .inputs import Inputs
 
@@ -39,19 +42,22 @@ class Integrator:
     def __init__(self, scene: Scene, backend: Backend, tolerance: float, sweeps: int = 2000) -> None:
         mechanism, stated = scene.mechanism, scene.disturbance
         self.layout = Layout(scene, tuple(range(mechanism.tree_count)))
-        self._stepper = Stepper(
-            mechanism, backend, scene.pair_restitution, tolerance=tolerance, sweeps=sweeps
-        )
+        self._stepper = stepper_of(scene, self.layout, backend, tolerance=tolerance, sweeps=sweeps)
+        self._values = ValuePrior.of(scene, mechanism).mean[None]
         self._manifold = VectorsAndRotations(self.layout.nq, Coordinates(mechanism).quaternions.tolist())
         self.disturbance = np.zeros(self.layout.nv)
         if stated is not None:
             self.disturbance = np.where(self.layout.turning, stated.angular, stated.linear)
 
-    def step(self, q: Floats, v: Floats, drive: Drive) -> tuple[Floats, Floats, SolvedStep]:
+    def step(
+        self, q: Floats, v: Floats, drive: Drive, before: SolvedStep | None = None
+    ) -> tuple[Floats, Floats, SolvedStep]:
         """The next q and v. Raises FloatingPointError rather than return what no backend may be given."""
         N, layout = len(q), self.layout
-        exact = np.zeros((N, layout.nc)), np.zeros((N, layout.dimension)), np.zeros(N)
-        step = self._stepper.solve(q, v, exact[0], drive, *exact[1:])
+        exact = np.zeros((N, layout.nc)), np.zeros((N, layout.drawn)), np.zeros(N)
+        values = self._values.repeat(N, 0)
+        loads = before.loads(LOADS * len(layout.trees)) if before else None
+        step = self._stepper.solve(q, v, exact[0], drive, *exact[1:], values=values, loads=loads)
         q = self._manifold.plus(q, drive.duration * step.pose.solution.velocity)
         v = step.velocity.solution.velocity
         if not np.abs(q).max() + np.abs(v).max() < 1e12:
@@ -91,10 +97,11 @@ def move(
     positions, velocities = np.empty((len(moments), q.shape[1])), np.zeros((len(moments), scene.mechanism.nv))
     positions[0], velocities[0, :nv] = q, v
     contact, squeezed = np.zeros((len(moments), len(scene.contact_pairs), 3)), False
+    step = None
     for k, drives in enumerate(inputs.drives(moments, longest_step), start=1):
         for drive in drives:
             try:
-                q, v, step = integrator.step(q, integrator.disturbed(v, drive.duration, rng), drive)
+                q, v, step = integrator.step(q, integrator.disturbed(v, drive.duration, rng), drive, step)
             except FloatingPointError as error:
                 raise NumericalError(
                     f"Before t = {moments[k]:g}, {error}. Check the model's masses and inertias, and the "
@@ -103,6 +110,7 @@ def move(
             final, sites = step.velocity.solution, step.velocity.rows.sites
             _tally(sites.records[0], sites.count[0], final.impulse[0], final.mode[0], pair_of, contact[k])
         positions[k], velocities[k, :nv], velocities[k, nv:] = q, v, drive.v
+        assert step is not None
         squeezed = squeezed or _warn_if_squeezed(scene, step.pose, moments[k])
         on_progress(k / (len(moments) - 1))
     return Motion(moments, np.hstack([positions, driven]), velocities, contact.cumsum(axis=0))
@@ -165,4 +173,4 @@ def _tally(sites: Records, count: int, impulse: Floats, mode: Ints, pair_of: Int
             pair = pair_of[sites[k].pair]
             sums[pair, TOUCH] += 1.0
             sums[pair, SLIP] += mode[k] == SLIDING
-            sums[pair, IMPULSE] += impulse[k, 0]
+            sums[pair, FORCE] += impulse[k, 0]

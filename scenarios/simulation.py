@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from ..dynamics import Backend, BackendFactory, make_backend
 from ..kernels.arrays import Floats, Ints
 from ..models import PlanarSensor, Scene, TouchSensor
-from ..models.layout import IMPULSE, SLIP, TOUCH
+from ..models.layout import FORCE, SLIP, TOUCH
 from ..models.scene import checks, columns
 from ..models.scene.sensors import Sensor
 from ..models.sensing.simulated import Sampling, as_rate, body_states, heading, measure, samplings, switch
@@ -172,5 +172,5 @@ def _contacts(scene: Scene, t: Floats, sums: Floats) -> Table:
     for index, (a, b) in enumerate(scene.contact_pairs):
         table[f"{a}:{b}.touch"] = np.sign(gained[:, index, TOUCH])
         table[f"{a}:{b}.slip"] = np.sign(gained[:, index, SLIP])
-        table[f"{a}:{b}.force"] = gained[:, index, IMPULSE] / np.diff(t, prepend=-np.inf)
+        table[f"{a}:{b}.force"] = gained[:, index, FORCE] / np.diff(t, prepend=-np.inf)
     return table

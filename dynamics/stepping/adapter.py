@@ -9,8 +9,11 @@ from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner, kernel
 from ...kernels.lanes import add_scaled, clear, copy
 from ...kernels.vectors import Vector, add, cross, dot, scale
+from .offsets import CLEARANCES
 from .stepper import Solve, SolvedStep, Stepper
-from .velocity_map import FACTS, map_velocities
+from .values import VALUES, value_slopes
+from .velocity_map import map_velocities
+from .wrenches import FACTS
 
 
 @attrs.frozen(eq=False)
@@ -23,11 +26,26 @@ class LinearStep:
     rows: Floats  # (N, K, n)
     bounds: Floats  # (N, K)
     count: Ints  # (N,)
+    impulses: Floats  # (N, S, 6, more than n), on each gauge in the world: n slopes by ξ, and then a constant
 
 
-def linearise(stepper: Stepper, step: SolvedStep) -> LinearStep:
-    """The linear model of each solved contact state. The clearances stay as they are."""
-    (N, n), K = step.deviation.shape, 3 * step.pose.approach.shape[1]
+@attrs.frozen(eq=False)
+class Gauges:
+    """S sets of bodies whose contact wrench is wanted."""
+
+    carried: Ints  # (S, nb), 1 for each body of a set
+    origins: Floats  # (N, S, nb, 3), of the bodies, from the point that the torque is about
+
+
+# While one contact slides, those that stick give way at this share of its speed in the linear model.
+# Rigid ones would answer a tiny deviation with far more force than their friction has.
+_GIVE = 0.2
+_NO_GAUGES = Gauges(np.empty((0, 0), np.int64), np.empty((0, 0, 0, 3)))
+
+
+def linearise(stepper: Stepper, step: SolvedStep, gauges: Gauges = _NO_GAUGES) -> LinearStep:
+    """The linear model of each solved contact state. What follows the velocity in ξ stays as it is."""
+    (N, n), K = step.deviation.shape, 3 * step.pose.problem.count.max()
     model = LinearStep(
         np.zeros((N, n)),
         np.empty((N, n, n)),
@@ -35,10 +53,11 @@ def linearise(stepper: Stepper, step: SolvedStep) -> LinearStep:
         np.empty((N, K, n)),
         np.empty((N, K)),
         np.zeros(N, np.int64),
+        np.empty((N, len(gauges.carried), 6, n + 1 + 2 * step.free.acceleration.shape[1])),
     )
-    mean = final = _velocity_map(stepper, step, step.pose, model)
+    mean = final = _velocity_map(stepper, step, step.pose, gauges, model)
     if step.velocity is not step.pose:
-        final = _velocity_map(stepper, step, step.velocity, model)
+        final = _velocity_map(stepper, step, step.velocity, gauges, model)
     _assemble(
         step.free.v,
         mean,
@@ -52,17 +71,32 @@ def linearise(stepper: Stepper, step: SolvedStep) -> LinearStep:
     return model
 
 
-def _velocity_map(stepper: Stepper, step: SolvedStep, solve: Solve, model: LinearStep) -> Floats:
+def _velocity_map(
+    stepper: Stepper, step: SolvedStep, solve: Solve, gauges: Gauges, model: LinearStep
+) -> Floats:
     """A solve's velocity: n slopes by ξ, and then a constant. Its inequalities are added to `model`."""
     problem, solution = solve.problem, solve.solution
     (N, K, _, nv), n = problem.jacobian.shape, step.deviation.shape[1]
     width = n + 1 + 2 * nv
     velocity = np.empty((N, nv, width))
+    free, is_last, by_values = (
+        step.free,
+        solve is step.velocity,
+        np.zeros((N, nv, VALUES * step.values.shape[1])),
+    )
+    if by_values.size:
+        value_slopes(
+            stepper.loose, stepper.bodies, solve.rows.sites.records, problem.count, solution.mode,
+            solution.impulse, solution.response, free.kinematics.rotation, problem.inverse_mass, free.v,
+            problem.free_velocity, solution.velocity, free.forced, solve.lead, by_values,
+        )  # fmt: skip
     map_velocities(
         solve.rows.sites.records,
         problem.count,
         problem.jacobian,
         problem.friction,
+        problem.yielding,
+        problem.travel,
         problem.inverse_mass,
         solve.offset_gradient,
         solution.velocity,
@@ -72,13 +106,18 @@ def _velocity_map(stepper: Stepper, step: SolvedStep, solve: Solve, model: Linea
         solution.response,
         solution.softness,
         step.free.kinematics.jacobian,
-        stepper.moving,
+        stepper.bodies,
         step.free.v,
         step.free.gradient,
         solve.lead,
         step.deviation,
-        solve is step.velocity,
+        by_values,
+        2 * nv + CLEARANCES * stepper.mechanism.tree_count,
+        _GIVE * stepper.has_patches,
+        is_last,
+        (gauges.carried, gauges.origins),
         velocity,
+        model.impulses if is_last else np.empty((N, 0, 6, width)),
         model.rows,
         model.bounds,
         model.count,
@@ -86,7 +125,7 @@ def _velocity_map(stepper: Stepper, step: SolvedStep, solve: Solve, model: Linea
         np.empty((nv, 3 * K)),
         np.empty((K, FACTS)),
         np.empty((nv, nv)),
-        np.empty((2, max(width, step.free.v.shape[1]))),
+        np.empty((3, max(width, step.free.v.shape[1]))),
     )
     return velocity
 

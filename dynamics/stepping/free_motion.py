@@ -49,6 +49,7 @@ class FreeMotion:
     inverse_mass: Floats  # (N, ne, ne), over the estimated coordinates
     acceleration: Floats  # (N, ne), in the middle of the step
     gradient: Floats  # (ne, 2 ne), of the acceleration by (δq, v), at one state that stands for all
+    forced: Floats  # (N, ne), the part of the acceleration that the applied forces give
 
 
 class FreeDynamics:
@@ -100,13 +101,15 @@ class FreeDynamics:
             inverse_mass,
             acceleration,
             np.ascontiguousarray(gradient + 0.5 * h * undamped.dot(gradient)),
+            motion.forced[:N],
         )
 
     def _at_start(self, q: Floats, v: Floats, drive: Drive) -> FreeMotion:
         N, nv = v.shape
         q, v = with_driven(q, drive.q), with_driven(v, drive.v)
         terms = self._backend.dynamics(q, v)
-        motion = FreeMotion(q, v, terms.kinematics, np.empty((N, nv, nv)), np.empty((N, nv)), self._flat)
+        acceleration, forced = np.empty((2, N, nv))
+        motion = FreeMotion(q, v, terms.kinematics, np.empty((N, nv, nv)), acceleration, self._flat, forced)
         _accelerate(
             terms.mass,
             terms.force,
@@ -121,7 +124,8 @@ class FreeDynamics:
             drive.torques,
             motion.inverse_mass,
             motion.acceleration,
-            np.empty(nv),
+            motion.forced,
+            np.empty((2, nv)),
         )
         return motion
 
@@ -205,19 +209,21 @@ def _accelerate(
     torques: Floats,
     inverse_mass: Floats,
     acceleration: Floats,
-    total: Floats,
+    forced: Floats,
+    scratch: Floats,
 ) -> None:
-    nv = len(torques)
+    nv, total, applied = len(torques), scratch[0], scratch[1]
     for p in range(len(mass)):
         for i in range(nv):
             carried = inner_product(driven_acceleration, mass[p, i][nv:])
-            total[i] = force[p, i] + torques[i] - damping[i] * v[p, i] - carried
+            total[i], applied[i] = force[p, i] - damping[i] * v[p, i] - carried, torques[i]
             for j in range(nv):
                 inverse_mass[p, i, j] = mass[p, i, j]
             inverse_mass[p, i, i] += duration * damping[i]
         for b in range(len(wrenches)):
             if inner_product(wrenches[b], wrenches[b]) != 0.0:
-                _add_wrench(total, wrenches[b], rotation[p, b], jacobian[p, b], centres[b])
+                _add_wrench(applied, wrenches[b], rotation[p, b], jacobian[p, b], centres[b])
         _invert(inverse_mass[p])
         for i in range(nv):
-            acceleration[p, i] = inner_product(total, inverse_mass[p, i])
+            forced[p, i] = inner_product(applied, inverse_mass[p, i])
+            acceleration[p, i] = inner_product(total, inverse_mass[p, i]) + forced[p, i]

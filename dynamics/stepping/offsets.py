@@ -6,16 +6,16 @@ from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner, kernel
 from ...kernels.lanes import add_scaled, clear, inner_product, rescale
 from ...kernels.rows import store, triple
-from ...kernels.vectors import dot
-from .sites import LIMIT, Records, Site, tangents
+from ...kernels.vectors import dot, scale
+from .sites import LIMIT, SPIN, Records, Site, tangents
 from .solver import BILATERAL
+from .values import factor, friction_kind
 
 # Slower impacts, in m/s, do not bounce: bodies have to come to rest.
 BOUNCE_THRESHOLD = 0.2
 CLEARANCES = 3  # for each tree
 
 SURFACE = np.dtype([("friction", float), ("restitution", float)])
-BODY = np.dtype([("tree", np.int64), ("tilt", float)])
 
 
 @kernel
@@ -36,10 +36,16 @@ def _add_gap_term(
     """Ψ / h and its gradient."""
     add_scaled(gradient, 1.0 / h, normal)
     gap, (first, second) = site.gap, tangents(triple(site.normal))
+    is_driven = (
+        min(bodies[site.a].tree, bodies[site.b].tree) < 0 and bodies[site.a].moves & bodies[site.b].moves
+    )
     for body, arm in ((site.a, triple(site.arm_a)), (site.b, triple(site.arm_b))):
         tree, tilt = bodies[body].tree, bodies[body].tilt
         if tree >= 0:
-            for i, share in enumerate((1.0, tilt * dot(arm, first), tilt * dot(arm, second))):
+            shares = (1.0, tilt * dot(arm, first), tilt * dot(arm, second))
+            if is_driven:
+                shares = scale(1.0 if body == site.a else -1.0, triple(site.normal))
+            for i, share in enumerate(shares):
                 gap += share * clearance[CLEARANCES * tree + i]
                 gradient[2 * len(normal) + CLEARANCES * tree + i] += share / h
     return gap / h
@@ -84,6 +90,7 @@ def normal_offsets(
     acceleration: Floats,
     clearance: Floats,
     grip: Floats,
+    values: Floats,
     deviation: Floats,
     h: float,
     closes_gaps: bool,
@@ -105,6 +112,7 @@ def normal_offsets(
             if site.pair >= 0:
                 surface = surfaces[site.pair]
                 friction[p, k], restitution = surface.friction, surface.restitution
+                friction[p, k] *= factor(site, bodies, values[p], friction_kind(site, bodies))
                 for tree in (bodies[site.a].tree, bodies[site.b].tree):
                     if tree >= 0:
                         friction[p, k] *= grip[p, tree]
@@ -112,7 +120,7 @@ def normal_offsets(
                     gap_term = _add_gap_term(site, normal, bodies, clearance[p], h, slope)
             else:
                 friction[p, k] = 0.0 if site.pair == LIMIT else BILATERAL
-                if closes_gaps:
+                if closes_gaps and site.pair != SPIN:
                     gap_term = site.gap / h
                     add_scaled(slope, 1.0 / h, normal)
             gap_term += inner_product(slope, deviation[p])

@@ -11,7 +11,7 @@ from ...kernels.lanes import clear, inner_product
 from ...kernels.rows import column, store, triple, twist
 from ...kernels.vectors import Vector, add, cross, dot, scale, subtract
 from ..mechanism import Mechanism
-from .sites import LIMIT, LOOP, MIMIC, SITE, Records, Site, Sites, tangents
+from .sites import LIMIT, LOOP, MIMIC, SITE, SPIN, Records, Site, Sites, tangents
 
 # A gap that changes by less than this for a unit of every estimated coordinate cannot be acted on.
 _IMMOVABLE = 1e-7
@@ -42,13 +42,15 @@ def site_rows(
     v: Floats,
     ahead: float,
     nv: int,
+    room: int = 0,
 ) -> SiteRows:
     """The rows of the sites whose `wanted` (N, K) is not zero, with their levers `ahead` seconds along `v`.
 
     `v` holds all coordinates, of which the first `nv` are estimated. Sites that those cannot move are left
-    out, and so are repeats, such as the top and the bottom corner of a body that stays in a plane.
+    out, and so are repeats, such as the top and the bottom corner of a body that stays in a plane. The
+    result has places for at least `room` sites.
     """
-    N, K = sites.records.shape
+    N, K = len(sites.count), max(room, sites.records.shape[1])
     kept = Sites(np.empty((N, K), SITE), np.empty(N, np.int64))
     rows = SiteRows(kept, np.empty((N, K, 3, nv)), np.empty((N, K, 3)), np.empty((N, K), np.int64))
     outputs = kept.records, kept.count, rows.jacobian, rows.surface, rows.origin
@@ -143,7 +145,7 @@ def _fill(
     for p in range(len(count)):
         k = 0
         for source in range(given_count[p]):
-            if not wanted[p, source]:
+            if not wanted[p, source] or given[p, source].pair == SPIN:
                 continue
             records[p, k], origin[p, k] = given[p, source], source
             site, rows, J = records[p, k], jacobian[p, k], body_jacobian[p]

@@ -9,12 +9,13 @@ import numpy as np
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner, kernel
 from ...kernels.rows import matrix_of, store, triple
-from ...kernels.vectors import Vector, add, apply, cross, dot, scale, subtract
+from ...kernels.vectors import Vector, add, apply, cross, dot, moved, scale, subtract
 from ..backend import Backend, Kinematics
 from ..geometry.shapes import Collider
 from ..mechanism import Mechanism
 
-LIMIT, LOOP, MIMIC = -1, -2, -3  # what a site has in place of a pair
+# What a site has in place of a pair. `patches` adds those of SPIN.
+LIMIT, LOOP, MIMIC, SPIN = -1, -2, -3, -4
 
 # Body `a` carries the site, and body `b` the surface that it meets. At a joint limit `a` is the velocity
 # index, and `normal[0]` the sign that opens the gap. At a mimic joint `a` and `b` are the follower's and the
@@ -29,8 +30,10 @@ SITE = np.dtype(
         ("arm_a", float, 3),  # from the origin of `a` to the site
         ("arm_b", float, 3),
         ("anchor", float, 3),  # the arm of the point of `a` that the site follows: on a ball, its centre
+        ("rub", float, 3),  # from the site to where its friction acts
     ]
 )
+ROUND = ("sphere", "ellipsoid", "capsule", "cylinder")
 Site = Any  # one record of SITE
 Records = Any  # an array of records
 
@@ -91,12 +94,11 @@ class SiteFinder:
 
 def _pair(first: Collider, second: Collider) -> tuple[Any, ...]:
     """A contact point travels with the round shape, or else with the smaller one."""
-    rounds = ("sphere", "ellipsoid", "capsule", "cylinder")
-    carrier = min(first, second, key=lambda c: (c.shape.kind not in rounds, c.shape.radius))
+    carrier = min(first, second, key=lambda c: (c.shape.kind not in ROUND, c.shape.radius))
     other = second if carrier is first else first
     axis = carrier.X_BG[:3, 2] * (carrier.shape.kind in ("capsule", "cylinder"))
     sign = 1.0 if carrier is first else -1.0
-    return carrier.body, other.body, sign, carrier.shape.kind in rounds, carrier.X_BG[:3, 3], axis
+    return carrier.body, other.body, sign, carrier.shape.kind in ROUND, carrier.X_BG[:3, 3], axis
 
 
 def _limits(mechanism: Mechanism) -> list[tuple[int, int, float, float]]:
@@ -130,6 +132,7 @@ def _place(site: Site, a: int, b: int, point: Vector, normal: Vector, gap: float
     store(site.arm_a, subtract(point, triple(position[a])))
     store(site.arm_b, subtract(point, triple(position[b])))
     store(site.anchor, triple(site.arm_a))
+    store(site.rub, (0.0, 0.0, 0.0))
 
 
 @inner
@@ -138,6 +141,13 @@ def tangents(normal: Vector) -> tuple[Vector, Vector]:
     side = cross(normal, (0.0, 0.0, 1.0) if abs(normal[2]) < 0.9 else (1.0, 0.0, 0.0))
     side = scale(1.0 / math.sqrt(dot(side, side)), side)
     return side, cross(normal, side)
+
+
+@inner
+def in_world(site: Site, impulse: Floats) -> Vector:
+    """An impulse along a site's normal and tangents."""
+    first, second = tangents(triple(site.normal))
+    return moved(moved(scale(impulse[0], triple(site.normal)), impulse[1], first), impulse[2], second)
 
 
 @kernel

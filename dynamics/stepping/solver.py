@@ -2,10 +2,15 @@
 
 v = free_velocity + M⁻¹ Jᵀ p,    u = J v + offset,
 0 ≤ p_n ⊥ u_n ≥ 0,    |p_t| ≤ μ p_n,    p_t = −μ p_n u_t / |u_t| wherever u_t ≠ 0.
+
+A pad's u_n also has compliance · p_n − give · σ, where σ is the speed of its gripper's travel, and
+
+    0 ≤ stop − σ ⊥ push − Σ give · p_n ≥ 0.
 """
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import attrs
 import numpy as np
@@ -24,6 +29,17 @@ STILL = 1e-4
 _CONTRADICTION = 0.02
 # Where a contact is faster than this many m/s, the tolerance grows in proportion, up to this many times.
 _SLOW, _LOOSEST = 0.05, 20.0
+# A solve that is still this many times from its tolerance gets this many times the sweeps.
+_ROUGH, _PATIENCE = 10.0, 5
+# The inverse mass that the sweeps lend to a travel, as a share of its contacts'. It changes no solution.
+_TRAVEL_SHARE = 0.2
+
+# How a contact departs from a rigid point: all zero for one that does not. One with a `limit` is dry friction
+# alone: that bounds the impulse of its first row, and that of the other two.
+YIELDING = np.dtype([("compliance", float), ("give", float), ("gripper", np.int64), ("limit", float)])
+# Columns of a gripper's travel. SLACK is the travel that pinches something, and OPENING the speed at which
+# the log opens the fingers. The solver fills in the rest.
+PUSH, STOP, SLACK, OPENING, SPEED, CARRIED, _LIGHTNESS, TRAVEL = range(8)
 
 
 @attrs.frozen(eq=False)
@@ -36,6 +52,16 @@ class ContactProblem:
     offset: Floats  # (N, K, 3)
     friction: Floats  # (N, K)
     count: Ints  # (N,)
+    yielding: Any = attrs.field()  # (N, K) of YIELDING
+    travel: Floats = attrs.field()  # (N, grippers, TRAVEL)
+
+    @yielding.default
+    def _rigid(self) -> Any:
+        return np.zeros(self.friction.shape, YIELDING)
+
+    @travel.default
+    def _no_grippers(self) -> Floats:
+        return np.empty((len(self.count), 0, TRAVEL))
 
 
 @attrs.frozen(eq=False)
@@ -79,6 +105,8 @@ def solve(
         problem.offset,
         problem.friction,
         problem.count,
+        problem.yielding,
+        problem.travel,
         tolerance,
         sweeps,
         solution.velocity,
@@ -112,7 +140,7 @@ def _prepare(inverse_mass: Floats, J: Floats, response: Floats, local: Floats) -
         first, second = first + J[1, j] * response[0, j], second + J[2, j] * response[0, j]
     # A body that stays in a plane cannot slip along one of the tangents.
     soft = 1e-9 * (normal + a + c)
-    a, c = a + soft, c + soft
+    normal, a, c = max(normal, 1e-9 * soft), a + soft, c + soft
     scale = 1.0 / (a * c - b * b)
     local[0], local[1], local[2], local[3] = 1.0 / normal, c * scale, -b * scale, a * scale
     local[4], local[5], local[6], local[7] = (
@@ -132,23 +160,25 @@ def _velocity(J: Floats, offset: Floats, v: Floats) -> Vector:
 
 
 @inner
+def _held_back(x: float, y: float, limit: float, local: Floats, p: Floats) -> tuple[float, float]:
+    """The friction of at most `limit` against a slip of (x, y)."""
+    first, second = p[1] - local[1] * x - local[2] * y, p[2] - local[2] * x - local[3] * y
+    if first * first + second * second <= limit * limit:
+        return first, second
+    # One step length for both tangents makes the impulse end up against the slip.
+    first, second = p[1] - local[4] * x, p[2] - local[4] * y
+    shrink = min(limit / math.sqrt(first * first + second * second + 1e-300), 1.0)
+    return shrink * first, shrink * second
+
+
+@inner
 def _relax(
-    u: Vector, mu: float, softness: float, local: Floats, response: Floats, p: Floats, v: Floats
+    normal: float, u: Vector, limit: float, local: Floats, response: Floats, p: Floats, v: Floats
 ) -> float:
-    """Solve one contact with the others held. Returns the size of the change, in m/s."""
-    normal = (p[0] - local[0] * u[0]) / (1.0 + softness)
-    if mu != BILATERAL:
-        normal = max(normal, 0.0)
-    push = normal - p[0]
-    first = second = 0.0
-    if mu > 0.0 and normal > 0.0:
-        x, y, limit = u[1] + local[5] * push, u[2] + local[6] * push, mu * normal
-        first, second = p[1] - local[1] * x - local[2] * y, p[2] - local[2] * x - local[3] * y
-        if first * first + second * second > limit * limit:
-            # One step length for both tangents makes the impulse end up against the slip.
-            first, second = p[1] - local[4] * x, p[2] - local[4] * y
-            shrink = min(limit / math.sqrt(first * first + second * second + 1e-300), 1.0)
-            first, second = shrink * first, shrink * second
+    """Give one contact its `normal` impulse, and solve its friction. Returns the change, in m/s."""
+    push, first, second = normal - p[0], 0.0, 0.0
+    if limit > 0.0:
+        first, second = _held_back(u[1] + local[5] * push, u[2] + local[6] * push, limit, local, p)
     x, y = first - p[1], second - p[2]
     for j in range(len(v)):
         v[j] += push * response[0, j] + x * response[1, j] + y * response[2, j]
@@ -157,21 +187,71 @@ def _relax(
 
 
 @inner
+def _speed(travel: Floats) -> float:
+    """During a sweep the travel has an inertia, so that it gives way to each impulse at once."""
+    return min(travel[SPEED] + travel[_LIGHTNESS] * (travel[PUSH] - travel[CARRIED]), travel[STOP])
+
+
+@inner
+def _start_travel(
+    J: Floats, offset: Floats, yielding: Any, local: Floats, p: Floats, v: Floats, travel: Floats
+) -> None:
+    """At the speed that best suits the guessed impulses."""
+    for g in range(len(travel)):
+        carried = slack = weight = 0.0
+        lightness = math.inf
+        for k in range(len(yielding)):
+            own = yielding[k]
+            if own.give != 0.0 and own.gripper == g:
+                carried, weight = carried + own.give * p[k, 0], weight + own.give**2 * p[k, 0]
+                slack += own.give * p[k, 0] * (_velocity(J[k], offset[k], v)[0] + own.compliance * p[k, 0])
+                lightness = min(lightness, local[k, 7] + own.compliance)
+        travel[g, SPEED] = min(
+            slack / weight if carried > 0.5 * travel[g, PUSH] else math.inf, travel[g, STOP]
+        )
+        travel[g, CARRIED], travel[g, _LIGHTNESS] = (
+            carried,
+            _TRAVEL_SHARE * lightness if lightness < math.inf else 0.0,
+        )
+
+
+@inner
 def _sweep(
     J: Floats,
     offset: Floats,
     mu: Floats,
+    yielding: Any,
     softness: float,
     local: Floats,
     response: Floats,
     p: Floats,
     v: Floats,
+    travel: Floats,
 ) -> float:
     change = 0.0
     for k in range(len(mu)):
-        u = _velocity(J[k], offset[k], v)
-        if u[0] < 0.0 or p[k, 0] != 0.0 or mu[k] == BILATERAL:
-            change = max(change, _relax(u, mu[k], softness, local[k], response[k], p[k], v))
+        u, own, old = _velocity(J[k], offset[k], v), yielding[k], p[k, 0]
+        compliance = own.compliance + softness * local[k, 7]
+        opening, lightness = u[0] + compliance * old, local[k, 7] + compliance
+        if own.give != 0.0:
+            opening -= own.give * _speed(travel[own.gripper])
+            lightness += own.give**2 * travel[own.gripper, _LIGHTNESS]
+        if opening >= 0.0 and old == 0.0 and mu[k] != BILATERAL:
+            continue
+        normal = old - opening / lightness
+        if own.limit > 0.0:
+            normal, limit = min(max(normal, -own.limit), own.limit), own.limit
+        elif mu[k] == BILATERAL:
+            limit = 0.0
+        else:
+            normal = max(normal, 0.0)
+            limit = mu[k] * normal
+        if own.give != 0.0:
+            travel[own.gripper, CARRIED] += own.give * (normal - old)
+        change = max(change, _relax(normal, u, limit, local[k], response[k], p[k], v))
+    for g in range(len(travel)):
+        speed = _speed(travel[g])
+        change, travel[g, SPEED] = max(change, abs(speed - travel[g, SPEED])), speed
     return change
 
 
@@ -194,6 +274,8 @@ def _solve(
     offset: Floats,
     friction: Floats,
     count: Ints,
+    yielding: Any,
+    travel: Floats,
     tolerance: float,
     sweeps: int,
     v: Floats,
@@ -213,6 +295,9 @@ def _solve(
             contact_velocity[p, k, 0], contact_velocity[p, k, 1], contact_velocity[p, k, 2] = u
             fastest, mode[p, k] = max(fastest, min(u[0], 0.0) ** 2 + u[1] * u[1] + u[2] * u[2]), OPEN
             is_free &= u[0] > STILL and impulse[p, k, 0] == 0.0 and friction[p, k] != BILATERAL
+        for g in range(travel.shape[1]):
+            travel[p, g, SPEED] = travel[p, g, CARRIED] = 0.0
+            is_free &= travel[p, g, STOP] == 0.0
         if is_free:
             residual[p] = softness[p] = 0.0
             continue
@@ -221,25 +306,30 @@ def _solve(
             for d in range(3):
                 if impulse[p, k, d] != 0.0:
                     add_scaled(v[p], impulse[p, k, d], response[p, k, d])
+        _start_travel(J[p], offset[p], yielding[p][: count[p]], local, impulse[p], v[p], travel[p])
         enough = tolerance * min(math.sqrt(fastest) / _SLOW, _LOOSEST)
         for attempt in range(2):
             softness[p] = attempt
-            for _ in range(sweeps):
+            for sweep in range(1, _PATIENCE * sweeps + 1):
                 residual[p] = _sweep(
                     J[p],
                     offset[p],
                     friction[p][: count[p]],
+                    yielding[p],
                     softness[p],
                     local,
                     response[p],
                     impulse[p],
                     v[p],
+                    travel[p],
                 )
-                if residual[p] <= enough:
+                if residual[p] <= enough or (sweep >= sweeps and residual[p] <= _ROUGH * enough):
                     break
             if residual[p] < _CONTRADICTION:
                 break
         for k in range(count[p]):
-            u = _velocity(J[p, k], offset[p, k], v[p])
+            u, own = _velocity(J[p, k], offset[p, k], v[p]), yielding[p, k]
+            if own.give != 0.0:
+                u = u[0] - own.give * travel[p, own.gripper, SPEED], u[1], u[2]
             contact_velocity[p, k, 0], contact_velocity[p, k, 1], contact_velocity[p, k, 2] = u
             mode[p, k] = _mode(u, friction[p, k], impulse[p, k])

@@ -6,24 +6,38 @@ closed, with restitution in place of the gap term.
 
 A step is solved at a deviation ξ = (δq, δv, δc) from each state. The clearance c says how real surfaces
 differ from the modelled ones. It has three lengths for each tree: one is added to all its gaps, and two tilt
-them.
+them. Against a driven body they are instead a shift in the world, since that body is not quite where its
+joints say. ξ may go on with the trees' physical `values`, by which the linear model then has slopes too.
 """
-
-import functools
 
 import attrs
 import numpy as np
 
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import kernel
+from ...kernels.records import record
 from ..backend import Backend
 from ..mechanism import Mechanism
 from ..mechanism.coordinates import Coordinates
+from .fingers import REACH, SINK, Fingers, plan_travel, soften_pads
 from .free_motion import Drive, FreeDynamics, FreeMotion, with_driven
-from .offsets import BODY, CLEARANCES, SURFACE, free_velocity, normal_offsets
+from .offsets import CLEARANCES, SURFACE, free_velocity, normal_offsets
+from .patches import FLATTENED, LOAD, recall, remember, shape_patches, spin_lever
 from .site_jacobians import SiteRows, moving_bodies, site_rows
 from .sites import SiteFinder, Sites
-from .solver import ContactProblem, ContactSolution, Solver, solve
+from .solver import (
+    OPENING,
+    PUSH,
+    SPEED,
+    STOP,
+    TRAVEL,
+    YIELDING,
+    ContactProblem,
+    ContactSolution,
+    Solver,
+    solve,
+)
+from .values import BODY, VALUES, loose_table, reweigh
 
 
 @attrs.frozen(eq=False)
@@ -47,10 +61,20 @@ class SolvedStep:
     duration: float
     pose: Solve
     velocity: Solve
+    values: Floats  # (N, trees, VALUES), or (N, 0, VALUES) for the model's own
+
+    def loads(self, most: int) -> Floats:
+        """(N, most, LOAD), the contacts' forces, from which the next step starts."""
+        last, loads = self.velocity, np.empty((len(self.deviation), most, LOAD))
+        remember(last.rows.sites.records, last.problem.count, last.solution.impulse, self.duration, loads)
+        return loads
 
 
 class Stepper:
-    """Solves time steps of a mechanism. `restitution` has a value for each pair."""
+    """Solves time steps of a mechanism. `restitution` has a value for each pair.
+
+    Contacts are rigid points, unless they are `patches` or on the pads of `fingers`.
+    """
 
     def __init__(
         self,
@@ -62,6 +86,8 @@ class Stepper:
         tolerance: float = 1e-10,
         sweeps: int = 2000,
         solver: Solver = solve,
+        patches: bool = False,
+        fingers: Fingers | None = None,
     ) -> None:
         self.mechanism = mechanism
         self.coordinates = Coordinates(mechanism)
@@ -72,7 +98,16 @@ class Stepper:
         self._solves, self._tolerance, self._sweeps, self._solver = solves, tolerance, sweeps, solver
         self._surfaces = np.empty(len(mechanism.pairs), SURFACE)
         self._surfaces["friction"], self._surfaces["restitution"] = mechanism.friction, restitution
-        self._bodies = np.array([(b.tree, 1 / (b.radius or np.inf)) for b in mechanism.bodies], BODY)
+        facts = zip(mechanism.bodies, self.moving, strict=True)
+        self.bodies = np.array([(b.tree, moves, 1 / (b.radius or np.inf)) for b, moves in facts], BODY)
+        self.loose = loose_table(mechanism)
+        self.fingers = fingers = fingers or Fingers.of(mechanism, backend)
+        self.has_patches, pad = patches, max(SINK * fingers.tolerance, FLATTENED)
+        pairs = [(mechanism.colliders[a], mechanism.colliders[b]) for a, b in mechanism.pairs]
+        self._spin_levers = np.array(
+            [spin_lever(a, b, pad if fingers.finger[[a.body, b.body]].any() else FLATTENED) for a, b in pairs]
+        )
+        self._spins = np.count_nonzero(self._spin_levers) if patches else 0
 
     def advance(self, q: Floats, v: Floats, drive: Drive) -> tuple[Floats, Floats, SolvedStep]:
         """The next estimated coordinates of (N, nq) and (N, nv) states."""
@@ -91,81 +126,125 @@ class Stepper:
         margin: Floats,
         weights: Floats | None = None,
         grip: Floats | None = None,
+        values: Floats | None = None,
+        loads: Floats | None = None,
     ) -> SolvedStep:
         """Solve at each state's `deviation`, with the contacts within `margin` (N,) of the step's travel.
 
         The state with the largest of `weights` stands for all where one must. `grip` (N, trees) multiplies
-        the friction of each tree's contacts.
+        the friction of each tree's contacts. `loads` are those of the step before.
         """
-        h, nv = drive.duration, v.shape[1]
-        flaws = clearance, np.ones((len(q), self.mechanism.tree_count)) if grip is None else grip
+        (N, _), h, fingers = v.shape, drive.duration, self.fingers
         free = self._dynamics.evaluate(q, v, drive, weights)
-        reach = np.empty(len(q))
+        if values is None:
+            values = np.empty((N, 0, VALUES))
+        else:
+            motion = free.inverse_mass, free.acceleration, free.forced
+            reweigh(self.loose, values, free.kinematics.rotation, free.v, *motion)
+        reach = np.empty(N)
         _reach(free.v, free.acceleration, self.levers, h, margin, reach)
+        if len(fingers.force):
+            reach = np.maximum(reach, 2 * REACH * fingers.tolerance)
         sites = self.finder.find(free.q, free.kinematics, reach)
+        wanted, travel = np.ones(sites.records.shape, np.int64), np.zeros((N, len(fingers.force), TRAVEL))
+        if travel.size:
+            plan_travel(
+                sites.records, sites.count, free.kinematics.jacobian, free.v, fingers.direction, fingers.hand,
+                fingers.finger, fingers.tolerance, h, wanted, travel, np.empty(wanted.shape[1]),
+            )  # fmt: skip
+        grip = np.ones((N, self.mechanism.tree_count)) if grip is None else grip
+        given = _Given(free, clearance, grip, values, deviation, h)
+        lead = h / self._solves
+        rows = self._rows(given, sites, wanted, free.v, h - lead, wanted.shape[1] + self._spins)
+        guess = np.zeros(rows.surface.shape)
+        if loads is not None:
+            recall(loads, rows.sites.records, rows.sites.count, lead, guess)
+        pose = last = self._solve(given, rows, free.v, guess, travel, lead, True)
+        if self._solves == 2:
+            last = self._final(given, pose, with_driven(pose.solution.velocity, drive.v))
+        return SolvedStep(free, deviation, h, pose, last, values)
 
-        def solved(
-            sites: Sites, wanted: Ints, v: Floats, ahead: float, lead: float, first: Solve | None
-        ) -> Solve:
-            rows = site_rows(sites, wanted, free.kinematics.jacobian, self.moving, v, ahead, nv)
-            return self._solve(free, rows, flaws, deviation, h, lead, first)
+    def _rows(
+        self, given: "_Given", sites: Sites, wanted: Ints, v: Floats, ahead: float, room: int = 0
+    ) -> SiteRows:
+        J, nv = given.free.kinematics.jacobian, self.mechanism.estimated_nv
+        return site_rows(sites, wanted, J, self.moving, v, ahead, nv, room)
 
-        everything = _ones(sites.records.shape)
-        if self._solves == 1:
-            only = solved(sites, everything, free.v, 0.0, h, None)
-            return SolvedStep(free, deviation, h, only, only)
-        half = 0.5 * h
-        pose = solved(sites, everything, free.v, half, half, None)
-        mean_v = with_driven(pose.solution.velocity, drive.v)
-        return SolvedStep(
-            free, deviation, h, pose, solved(pose.rows.sites, pose.solution.mode, mean_v, 0.0, h, pose)
-        )
+    def _final(self, given: "_Given", pose: Solve, mean_v: Floats) -> Solve:
+        """On the contacts that `pose` closed. Fingers that did not reach their stop go on pressing."""
+        rows = self._rows(given, pose.rows.sites, pose.solution.mode, mean_v, 0.0)
+        guess, travel = np.zeros(rows.surface.shape), pose.problem.travel
+        _warm_start(pose.solution.impulse, rows.origin, rows.sites.count, guess)
+        if travel.size:
+            travel = travel.copy()
+            fastest = np.maximum(travel[:, :, OPENING], 0.0)
+            travel[:, :, STOP] = (travel[:, :, SPEED] < travel[:, :, STOP]) * fastest
+        return self._solve(given, rows, mean_v, guess, travel, given.duration, False)
 
     def _solve(
         self,
-        free: FreeMotion,
+        given: "_Given",
         rows: SiteRows,
-        flaws: tuple[Floats, Floats],
-        deviation: Floats,
-        h: float,
+        v: Floats,
+        guess: Floats,
+        travel: Floats,
         lead: float,
-        first: Solve | None,
+        is_first: bool,
     ) -> Solve:
-        sites, (N, K) = rows.sites, rows.origin.shape
+        free, h, deviation, fingers = given.free, given.duration, given.deviation, self.fingers
+        (N, K), sites, J = rows.origin.shape, rows.sites, free.kinematics.jacobian
+        yielding = np.zeros((N, K), YIELDING)
+        if travel.size:
+            travel[:, :, PUSH] = lead * fingers.force
+            compliance = fingers.softness / (h * lead)
+            soften_pads(
+                sites.records,
+                sites.count,
+                J,
+                fingers.direction,
+                fingers.hand,
+                fingers.finger,
+                compliance,
+                yielding,
+            )
+        if self.has_patches:
+            shape_patches(
+                sites.records, sites.count, rows.jacobian, rows.surface, guess, J, v, self.bodies,
+                given.values, self.mechanism.friction, self._spin_levers, yielding,
+            )  # fmt: skip
         velocity, friction, approach = np.empty(free.acceleration.shape), np.empty((N, K)), np.empty((N, K))
         offset, gradient = np.empty((N, K, 3)), np.empty((N, K, deviation.shape[1]))
         free_velocity(free.v, free.acceleration, free.gradient, deviation, lead, velocity)
         normal_offsets(
-            sites.records,
-            sites.count,
-            rows.jacobian,
-            rows.surface,
-            self._surfaces,
-            self._bodies,
-            free.v,
-            free.acceleration,
-            *flaws,
-            deviation,
-            h,
-            first is None,
-            lead is h,
-            offset,
-            gradient,
-            friction,
-            approach,
+            sites.records, sites.count, rows.jacobian, rows.surface, self._surfaces, self.bodies, free.v,
+            free.acceleration, given.clearance, given.grip, given.values, deviation, h, is_first, lead == h,
+            offset, gradient, friction, approach,
+        )  # fmt: skip
+        if travel.size and not is_first:  # A pad's spring starts from the force that the first solve found.
+            offset[:, :, 0] -= yielding["compliance"] * guess[:, :, 0]
+        problem = ContactProblem(
+            free.inverse_mass, velocity, rows.jacobian, offset, friction, sites.count, yielding, travel
         )
-        problem = ContactProblem(free.inverse_mass, velocity, rows.jacobian, offset, friction, sites.count)
-        guess = None
-        if first is not None:
-            guess = np.empty((N, K, 3))
-            _warm_start(first.solution.impulse, rows.origin, sites.count, guess)
-        solution = self._solver(problem, self._tolerance, self._sweeps, guess)
-        return Solve(rows, problem, solution, gradient, approach, lead)
+        return Solve(
+            rows,
+            problem,
+            self._solver(problem, self._tolerance, self._sweeps, guess),
+            gradient,
+            approach,
+            lead,
+        )
 
 
-@functools.lru_cache(16)
-def _ones(shape: tuple[int, ...]) -> Ints:
-    return np.ones(shape, np.int64)
+@record(eq=False)
+class _Given:
+    """What both solves of a step start from."""
+
+    free: FreeMotion
+    clearance: Floats
+    grip: Floats
+    values: Floats
+    deviation: Floats
+    duration: float
 
 
 def levers(mechanism: Mechanism) -> Floats:

@@ -12,9 +12,11 @@ and those by the change of v.
 
 The levers stand apart because a step is solved with those of the undeviated pose. The region has to be that
 of the very solve that drew the modes. With any other, the regions overlap and truncation biases the mean.
+For the same reason the region says nothing of the physical values, which are not drawn.
 """
 
 import math
+from typing import Any
 
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner, kernel
@@ -22,16 +24,15 @@ from ...kernels.lanes import add_scaled, clear, copy, inner_product, rescale
 from ...kernels.products import add_outer, add_product
 from .lever_terms import add_lever_terms
 from .sites import Records
-from .solver import BILATERAL, OPEN, SLIDING
+from .solver import BILATERAL, OPEN, SLIDING, SPEED, STOP
+from .wrenches import HEADING_X, HEADING_Y, add_wrench
 
 # Relative to a contact's own inverse mass.
 COMPLIANCE = 1e-4
 # Without friction no eigenvalue of ∂v/∂δv exceeds one. With it they are unbounded near a jam, which is
 # Painlevé's paradox. Where their mean square exceeds this, the size of sliding friction is held fixed.
 _JAMMED = 2.0
-# Columns of `facts`. The first three are the firmness 1 / C along the normal, the heading and across it.
-_HEADING_X, _HEADING_Y = 3, 4
-FACTS = 5
+_SATURATED = 0.995
 
 
 @inner
@@ -59,35 +60,69 @@ def _close(
     mode: int,
     mu: float,
     softness: float,
-    own: float,
+    slip: float,
+    yielding: Any,
     J: Floats,
+    response: Floats,
     p: Floats,
     u: Floats,
     E: Floats,
     facts: Floats,
 ) -> None:
-    """Complete the three equations of a closed contact whose inverse mass is `own`."""
-    nv, x, y = J.shape[1], facts[_HEADING_X], facts[_HEADING_Y]
+    """Complete the three equations of a closed contact. If it sticks, a `slip` would use up its friction."""
+    nv, x, y = J.shape[1], facts[HEADING_X], facts[HEADING_Y]
     first, n = E.shape[1] - nv, E.shape[1] - 2 * nv - 1
     for j in range(nv):
         E[1, first + j], E[2, first + j] = x * J[1, j] + y * J[2, j], x * J[2, j] - y * J[1, j]
-    compliance = COMPLIANCE * own
-    facts[0], facts[1], facts[2] = 1.0 / (compliance + softness * own), 0.0, 0.0
-    E[0, n] += p[0] / facts[0]
     E[1, n] += x * u[1] + y * u[2]
     E[2, n] += x * u[2] - y * u[1]
-    if mu > 0.0 and mode == SLIDING:
+    if yielding.limit > 0.0:
+        compliance, limit = COMPLIANCE * inner_product(J, response), yielding.limit
+        facts[0] = (abs(p[0]) < _SATURATED * limit) / compliance
+        slips, rubs = math.hypot(p[1], p[2]) >= _SATURATED * limit, True
+    else:
+        own = inner_product(J[0], response[0])
+        compliance, limit, slips, rubs = COMPLIANCE * own, mu * p[0], mode == SLIDING, mu > 0.0
+        facts[0] = 1.0 / (compliance + softness * own + yielding.compliance)
+        E[0, n] += p[0] / facts[0]
+    if rubs and slips:
         # The impulse keeps its size and turns with the slip, which makes the sideways row a soft one.
-        facts[2] = mu * p[0] / (math.sqrt(u[1] * u[1] + u[2] * u[2]) + mu * p[0] * compliance)
-    elif mu > 0.0:
-        facts[1] = facts[2] = 1.0 / compliance
+        facts[1], facts[2] = 0.0, limit / (math.sqrt(u[1] * u[1] + u[2] * u[2]) + limit * compliance)
+    else:
+        compliance += slip / max(limit, 1e-300)
+        facts[1] = facts[2] = rubs / compliance
         E[1, n] += compliance * (x * p[1] + y * p[2])
+
+
+@inner
+def _fastest_slip(mode: Ints, p: Floats, u: Floats) -> float:
+    fastest = 0.0
+    for k in range(len(mode)):
+        if mode[k] == SLIDING and p[k, 0] > 0.0:
+            fastest = max(fastest, u[k, 1] ** 2 + u[k, 2] ** 2)
+    return math.sqrt(fastest)
+
+
+@inner
+def _free_travel(
+    gripper: int, yielding: Records, mode: Ints, facts: Floats, E: Floats, speed: Floats
+) -> None:
+    """Let a gripper's travel change so that its force does not, and put that into its contacts' equations."""
+    clear(speed)
+    firmness = 0.0
+    for k in range(len(yielding)):
+        if yielding[k].gripper == gripper and mode[k] != OPEN:
+            add_scaled(speed, yielding[k].give * facts[k, 0], E[3 * k])
+            firmness += yielding[k].give ** 2 * facts[k, 0]
+    for k in range(len(yielding) if firmness > 0.0 else 0):
+        if yielding[k].gripper == gripper:
+            add_scaled(E[3 * k], -yielding[k].give / firmness, speed)
 
 
 @inner
 def _weigh_equations(drag: float, Y: Floats, facts: Floats, first: int, W: Floats) -> None:
     """Three columns of M⁻¹ Hᵀ C⁻¹. Y is the contact's M⁻¹ Jᵀ, and `drag` the friction of a unit impulse."""
-    x, y = facts[_HEADING_X], facts[_HEADING_Y]
+    x, y = facts[HEADING_X], facts[HEADING_Y]
     for i in range(len(W)):
         along, across = x * Y[1, i] + y * Y[2, i], x * Y[2, i] - y * Y[1, i]
         W[i, first] = facts[0] * (Y[0, i] - drag * along)
@@ -136,9 +171,9 @@ def _require(
     The solve is inexact, and redundant impulses are not unique. So a row can be wrong about the very
     deviation that was solved. Such a row is left out, which keeps the region from being empty.
     """
-    n = len(deviation)
-    bounds[k] = -factor * function[n] - constant
-    copy(rows[k], function[:n])
+    bounds[k] = -factor * function[rows.shape[1]] - constant
+    clear(rows[k])
+    copy(rows[k], function[: len(deviation)])
     rescale(rows[k], factor)
     return k + 1 if factor * inner_product(deviation, function) >= bounds[k] else k
 
@@ -160,7 +195,7 @@ def _add_inequalities(
     cone: Floats,
 ) -> int:
     """Open gaps stay open, impulses push, sliding keeps its direction, and sticking stays inside the cone."""
-    n = len(deviation)
+    n = rows.shape[1]
     clear(cone)
     for k in range(len(records)):
         mu = friction[k]
@@ -179,7 +214,7 @@ def _add_inequalities(
                 # The points of a patch trade friction freely, so only their sum has a bound.
                 add_scaled(cone, -mu * facts[k, 0], E[3 * k][: n + 1])
                 add_scaled(cone, -facts[k, 1], E[3 * k + 1][: n + 1])
-                cone[n] += mu * p[k, 0] + facts[k, _HEADING_X] * p[k, 1] + facts[k, _HEADING_Y] * p[k, 2]
+                cone[n] += mu * p[k, 0] + facts[k, HEADING_X] * p[k, 1] + facts[k, HEADING_Y] * p[k, 2]
         if cone[n] != 0.0 and (k + 1 == len(records) or records[k + 1].pair != records[k].pair):
             count = _require(cone, 1.0, 0.0, deviation, rows, bounds, count)
             clear(cone)
@@ -192,6 +227,8 @@ def map_velocities(
     count: Ints,
     J: Floats,
     friction: Floats,
+    yielding: Records,
+    travel: Floats,
     inverse_mass: Floats,
     offset_gradient: Floats,
     velocity: Floats,
@@ -201,13 +238,18 @@ def map_velocities(
     response: Floats,
     softness: Floats,
     body_jacobian: Floats,
-    moving: Ints,
+    bodies: Records,
     v: Floats,
     gradient: Floats,
     lead: float,
     deviation: Floats,
+    by_values: Floats,
+    drawn: int,
+    give: float,
     with_friction: bool,
+    gauges: tuple[Ints, Floats],
     maps: Floats,
+    wrenches: Floats,
     rows: Floats,
     bounds: Floats,
     row_count: Ints,
@@ -217,13 +259,17 @@ def map_velocities(
     stiffness: Floats,
     scratch: Floats,
 ) -> None:
-    """Fill the first n + 1 columns of `maps`, (N, nv, n + 1 + 2 nv), and append to the rows of the region."""
+    """Fill the first n + 1 columns of `maps`, (N, nv, n + 1 + 2 nv), and append to the rows of the region.
+
+    The first `drawn` numbers of ξ were drawn. `by_values` has the slopes by the next ones at fixed impulses.
+    """
     nv, n = velocity.shape[1], deviation.shape[1]
     whole, cone = scratch[0][: v.shape[1]], scratch[1][: n + 1]
     for p in range(len(count)):
-        X, closed = maps[p], False
+        X, closed, drag = maps[p], False, 1.0
         copy(whole, v[p])
         copy(whole, velocity[p])
+        slip = give * _fastest_slip(mode[p][: count[p]], impulse[p], u[p])
         clear(stiffness)
         clear(E[: 3 * count[p]])
         for k in range(count[p]):
@@ -233,19 +279,23 @@ def map_velocities(
             copy(own[0][n + 1 + nv :], J[p, k, 0])
             if mode[p, k] != OPEN:
                 closed, heading = True, _heading(mode[p, k], u[p, k], impulse[p, k])
-                facts[k, _HEADING_X], facts[k, _HEADING_Y] = heading
+                facts[k, HEADING_X], facts[k, HEADING_Y] = heading
                 if site.pair >= 0:
                     add_lever_terms(
-                        site, heading, impulse[p, k], body_jacobian[p], moving[site.b], whole,
+                        site, heading, impulse[p, k], body_jacobian[p], bodies[site.b].moves, whole,
                         own, n + 1, stiffness,
                     )  # fmt: skip
-                lightness = inner_product(J[p, k, 0], response[p, k, 0])
                 _close(
-                    mode[p, k], friction[p, k], softness[p], lightness, J[p, k], impulse[p, k], u[p, k],
-                    own, facts[k],
+                    mode[p, k], friction[p, k], softness[p], slip, yielding[p, k], J[p, k], response[p, k],
+                    impulse[p, k], u[p, k], own, facts[k],
                 )  # fmt: skip
+        for g in range(travel.shape[1]):
+            if travel[p, g, SPEED] < travel[p, g, STOP]:
+                _free_travel(g, yielding[p][: count[p]], mode[p], facts, E, scratch[2][: E.shape[1]])
         for drag in (1.0, 0.0):
             _start(gradient, lead, deviation[p], X)
+            for i in range(nv):
+                add_scaled(X[i][drawn:], -1.0, by_values[p, i])
             if not closed:
                 break
             clear(W)
@@ -258,11 +308,17 @@ def map_velocities(
             _eliminate(X, cone)
             if not _is_jammed(X):
                 break
+        for s in range(wrenches.shape[1]):
+            add_wrench(
+                records[p][: count[p]], mode[p], friction[p], drag, impulse[p], E, facts, X, body_jacobian[p],
+                bodies, gauges[0][s], gauges[1][p, s], drawn if by_values.shape[2] else -1, wrenches[p, s],
+            )  # fmt: skip
         row_count[p] = _add_inequalities(
             records[p][: count[p]], mode[p], friction[p], impulse[p], E, facts, X, with_friction,
-            deviation[p], rows[p], bounds[p], row_count[p], cone,
+            deviation[p][:drawn], rows[p], bounds[p], row_count[p], cone,
         )  # fmt: skip
         for i in range(nv):
+            # Through the solved velocity, since the compliance would let what is held sag step by step.
+            X[i, n] = -velocity[p, i] - inner_product(deviation[p], X[i])
             add_scaled(X[i], 1.0, X[i][n + 1 : n + 1 + nv])
-            X[i, n] -= velocity[p, i]
         rescale(X, -1.0)

@@ -5,7 +5,7 @@ import numpy as np
 from ...dynamics.backend import Backend
 from ...dynamics.stepping.free_motion import with_driven
 from ...dynamics.stepping.site_jacobians import site_rows
-from ...dynamics.stepping.sites import LIMIT, MIMIC, Sites
+from ...dynamics.stepping.sites import LIMIT, MIMIC, SPIN, Sites
 from ...dynamics.stepping.solver import OPEN, STICKING
 from ...dynamics.stepping.stepper import SolvedStep, Stepper
 from ...estimation import Constraints, Gaussians, QPProjector
@@ -25,6 +25,10 @@ class Feasibility:
     def __init__(self, layout: Layout, stepper: Stepper, backend: Backend, tolerance: float) -> None:
         self._layout, self._stepper, self._backend = layout, stepper, backend
         self._tolerance, self._allowed = tolerance, -tolerance - _ROUNDING
+        # Fingers give way, so they are left to the step. The last places are for sites that have no pair.
+        owners = np.array([collider.body for collider in layout.mechanism.colliders], dtype=np.int64)
+        pads = stepper.fingers.finger[owners[layout.mechanism.pairs]].any(axis=1)
+        self._is_pad = np.append(pads, np.zeros(-SPIN, dtype=bool))
 
     def _worst(self, sites: Sites) -> Floats:
         used = np.arange(sites.records.shape[1]) < sites.count[:, None]
@@ -44,7 +48,10 @@ class Feasibility:
             return None
         # Lifting one corner out can push another in, so the rows cover as much again above the surface.
         sites = finder.find(q, kinematics, np.where(violating, -2.0 * worst, allowed))
-        wanted = np.repeat(violating.astype(np.int64), sites.records.shape[1]).reshape(N, -1)
+        pairs = np.where(
+            np.arange(sites.records.shape[1]) < sites.count[:, None], sites.records["pair"], LIMIT
+        )
+        wanted = (violating[:, None] & ~self._is_pad[pairs]).astype(np.int64)
         still = np.zeros((N, layout.mechanism.nv))
         found = site_rows(sites, wanted, kinematics.jacobian, self._stepper.moving, still, 0.0, layout.nv)
         records, count = found.sites.records, found.sites.count
@@ -102,7 +109,7 @@ class Feasibility:
     def _gaps(self, records: np.ndarray, used: np.ndarray) -> Floats:
         """In metres. A loop or a mimic joint that is open either way counts as an overlap."""
         gaps, sites = np.zeros(used.shape), records[used]
-        gaps[used] = sites["gap"] * self._units(sites)
+        gaps[used] = np.where(self._is_pad[sites["pair"]], np.inf, sites["gap"] * self._units(sites))
         return gaps
 
     def _units(self, sites: np.ndarray) -> Floats:

@@ -1,14 +1,13 @@
-"""What a solved step leaves behind: who pressed on whom, and the doubt that its impacts add."""
+"""The doubt that a step's impacts add."""
 
 import numpy as np
 
 from ...dynamics.stepping.sites import LIMIT, Records, Site
-from ...dynamics.stepping.solver import SLIDING
 from ...dynamics.stepping.stepper import SolvedStep
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner, kernel
 from ...kernels.lanes import add_scaled, clear, inner_product
-from ..layout import IMPULSE, LEVEL, PRESSED, SLIP, TOUCH, Layout
+from ..layout import LEVEL, Layout
 from .slope_limits import FASTEST
 
 # The relative error of an impact's impulse along the normal and along each tangent, at a noise level of one.
@@ -29,16 +28,10 @@ class Impacts:
         self._layout, self._errors = layout, np.array(IMPULSE_ERROR)
         self._scatter = np.where(layout.turning, SCATTER[1], SCATTER[0]) / layout.sizes
 
-    def record(self, step: SolvedStep, modes: Floats, kept: float) -> Floats:
-        """Note the contacts in `modes` (N, slots, 3), and return the (N, n, n) noise after the step."""
-        layout, (N, n) = self._layout, step.deviation.shape
-        first, last = step.pose, step.velocity
-        noise, trees = np.empty((N, n, n)), len(layout.trees)
-        places = self._body_trees, layout.tree_of
-        _tally(first.rows.sites.records, first.problem.count, first.solution.impulse,
-            last.rows.sites.records, last.problem.count, last.solution.impulse, last.solution.mode,
-            *places, layout.body_pair_of, trees, kept, modes,
-        )  # fmt: skip
+    def noise(self, step: SolvedStep, modes: Floats) -> Floats:
+        """The (N, n, n) noise after the step, given the regimes in `modes` (N, slots, 3)."""
+        layout, (N, n), last = self._layout, step.deviation.shape, step.velocity
+        noise, places = np.empty((N, n, n)), (self._body_trees, layout.tree_of)
         _add_noise(last.rows.sites.records, last.problem.count, last.solution.impulse, last.solution.response,
             last.problem.jacobian, last.approach, last.problem.offset, last.rows.surface,
             *places, layout.sizes, self._errors, self._scatter, modes, noise,
@@ -47,52 +40,9 @@ class Impacts:
 
 
 @inner
-def _trees_of(site: Site, body_trees: Ints, tree_of: Ints) -> tuple[int, int]:
+def trees_of(site: Site, body_trees: Ints, tree_of: Ints) -> tuple[int, int]:
     """-1 stands for no tree."""
     return (tree_of[site.a], -1) if site.pair == LIMIT else (body_trees[site.a], body_trees[site.b])
-
-
-@kernel
-def _tally(
-    first_sites: Records,
-    first_count: Ints,
-    first_impulse: Floats,
-    sites: Records,
-    count: Ints,
-    impulse: Floats,
-    mode: Ints,
-    body_trees: Ints,
-    tree_of: Ints,
-    body_pair_of: Ints,
-    trees: int,
-    kept: float,
-    modes: Floats,
-) -> None:
-    """Bodies touch if they pressed in either solve. The last one tells how hard, and whether they slid."""
-    for p in range(len(count)):
-        for slot in range(modes.shape[1]):
-            if slot < trees:
-                modes[p, slot, PRESSED] = 0.0
-            elif not kept:
-                clear(modes[p, slot])
-        for index in range(first_count[p] + count[p]):
-            k = index - first_count[p]
-            site, push = (
-                (first_sites[p, index], first_impulse[p, index, 0])
-                if k < 0
-                else (sites[p, k], impulse[p, k, 0])
-            )
-            if push <= 0.0 or site.pair < LIMIT:
-                continue
-            for tree in _trees_of(site, body_trees, tree_of):
-                if tree >= 0:
-                    modes[p, tree, PRESSED] = 1.0
-            if site.pair >= 0:
-                tally = modes[p, trees + body_pair_of[site.pair]]
-                tally[TOUCH] = 1.0
-                if k >= 0:
-                    tally[IMPULSE] += push
-                    tally[SLIP] = max(tally[SLIP], 1.0 * (mode[p, k] == SLIDING))
 
 
 @kernel
@@ -125,7 +75,7 @@ def _add_noise(
             # A contact under a heavy load has a large impulse without being struck.
             size = min(size, approach[p, k] / inner_product(jacobian[p, k, 0], response[p, k, 0]))
             level = 0.0
-            for tree in _trees_of(sites[p, k], body_trees, tree_of):
+            for tree in trees_of(sites[p, k], body_trees, tree_of):
                 if tree < 0:
                     continue
                 # A level above one would let an impact add more energy than it takes.

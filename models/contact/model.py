@@ -1,20 +1,33 @@
 """Rigid bodies in contact, as a switching linear-Gaussian model whose mode is the contact state."""
 
+from collections.abc import Mapping
+
 import attrs
 import numpy as np
 
 from ...dynamics.stepping.adapter import linearise
 from ...dynamics.stepping.free_motion import Drive
+from ...dynamics.stepping.patches import LOAD
+from ...dynamics.stepping.solver import SLACK, STOP
 from ...dynamics.stepping.stepper import SolvedStep, Stepper
 from ...estimation import Belief, Constraints, Observation, Transition
+from ...estimation.resampling import normalised
 from ...kernels.arrays import Floats
 from ...kernels.records import record
 from ..layout import Layout
+from ..sensing.bias import Bias
 from ..sensing.measurement import Measurement, Readings
+from ..sensing.wrench import Felt
 from .feasibility import Feasibility
+from .felt import Feeling
 from .impacts import Impacts
 from .noise import ProcessNoise
 from .slope_limits import SlopeLimits
+from .tally import Tally
+
+# Fingers that have stopped on a body's width favour it by this many nats a second. That falls off with the
+# error, in units of this many tolerances, down to this many times as much against it.
+_WIDTH_RATE, _WIDTH_ERROR, _WIDTH_FLOOR = 10.0, 2.0, 10.0
 
 
 @record(eq=False)
@@ -22,7 +35,8 @@ class Control:
     """One step's input."""
 
     drive: Drive
-    kept: float  # 0 where a row starts and what touched before is forgotten, and else 1
+    elapsed: float  # since the previous row, at the start
+    biases: Mapping[int, Bias]  # of the wrench sensors that have just come near
 
 
 @attrs.frozen(eq=False)
@@ -40,6 +54,8 @@ class ContactModel:
     stepper: Stepper
     noise: ProcessNoise
     impacts: Impacts
+    tally: Tally
+    feeling: Feeling
     slope_limits: SlopeLimits
     measurement: Measurement
     feasibility: Feasibility
@@ -57,10 +73,17 @@ class ContactModel:
             points[:, nq : nq + nv].copy(),
             points[:, nq + nv :].copy(),
         )
-        step = self.stepper.solve(q, v, c, drive, draw.deviation, draw.margin, belief.log_weights, draw.grip)
-        linear = linearise(self.stepper, step)
+        values, loads = self.layout.values_of(points), modes[:, len(self.layout.mode_ids) :].copy()
+        step = self.stepper.solve(
+            q, v, c, drive, draw.deviation, draw.margin, belief.log_weights, draw.grip, values,
+            loads.reshape(len(modes), -1, LOAD),
+        )  # fmt: skip
+        linear = linearise(self.stepper, step, self.feeling.gauges(step))
+        draw.restrict(linear)
         self.slope_limits.apply(linear, step, belief, draw.retention)
-        noise = self.impacts.record(step, slots, control.kept)
+        self.tally.record(step, modes, control.elapsed, draw.margin)
+        noise = self.impacts.noise(step, slots)
+        self.feeling.apply(linear, step, points, control.biases, noise)
         return ContactTransition(
             modes=modes,
             points=self.layout.manifold.plus(points, linear.coast),
@@ -70,10 +93,22 @@ class ContactModel:
             disturbance=draw.disturbance,
             drift=draw.drift,
             constraints=Constraints(linear.rows, linear.bounds, linear.count),
+            log_ratio=self._width_evidence(step, belief),
             step=step,
         )
 
-    def observation(self, points: Floats, modes: Floats, reading: Readings) -> Observation:
+    def _width_evidence(self, step: SolvedStep, belief: Belief) -> Floats | None:
+        """What the fingers' readings say of each particle, beside the others."""
+        slack, stop = step.pose.problem.travel[:, :, SLACK], step.pose.problem.travel[:, :, STOP]
+        if not (pinched := (stop > 0) | (slack < 0)).any():
+            return None
+        error = np.where(pinched, slack, 0.0) / (_WIDTH_ERROR * self.stepper.fingers.tolerance)
+        fit = np.maximum(pinched - 0.5 * error**2, -_WIDTH_FLOOR).sum(axis=1) * (_WIDTH_RATE * step.duration)
+        return fit - normalised(belief.log_weights + fit)[1]
+
+    def observation(self, points: Floats, modes: Floats, reading: Readings | Felt) -> Observation:
+        if isinstance(reading, Felt):
+            return reading.observe(points, self.layout)
         return self.measurement.observe(points, modes, reading, self.driven)
 
     def constraints(self, points: Floats, transition: Transition | None) -> Constraints | None:

@@ -8,17 +8,20 @@ import math
 import attrs
 import numpy as np
 
+from ...dynamics.stepping.adapter import LinearStep
 from ...dynamics.stepping.offsets import CLEARANCES
 from ...dynamics.stepping.sites import Records
 from ...estimation import Belief
-from ...kernels.arrays import Floats
+from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner, kernel
-from ..layout import GRIP, LEVEL, PRESSED, Layout
+from ..layout import GRIP, HANDLED, LEVEL, PRESSED, RELATIVE, Layout
 from ..scene.scene import Scene
+from .physical_values import ValuePrior
 from .sampling import deviations
 
 # Of the pose in m/√s, and of the velocity in m/s/√s. The second pair is added in contact at 1 m/s or more.
 # At lower speeds the pose's term goes with the root of the speed, and the velocity's with the speed.
+# In contact the first pair fades too, since noise is a ratchet there: what sticks gets none.
 ALWAYS = (0.0004, 0.03)
 MOVING = (0.0045, 0.3)
 
@@ -26,21 +29,22 @@ MOVING = (0.0045, 0.3)
 REGIMES = ((0.35, 0.3, 0.0), (0.55, 1.0, 0.1), (0.1, 2.5, 1.0))
 # In spreads. Surfaces that dig in or catch grip far more than they should; few grip far less.
 _LEAST_GRIP, _MOST_GRIP = -1.0, 1.5
-# How often a regime is drawn anew: per second, and per metre travelled.
-SWITCHING = (0.05, 12.0)
+SWITCHING = 12.0  # how often a regime is drawn anew, for each metre travelled
 # Travel at less than about this many m/s hardly counts: slow pushing brings few surprises.
 _CREEP = 0.05
+# A tree that is faster than this many m/s on what carries it is thrown, and not handled.
+_STEADY = 0.5
 
-# The clearances' deviation as a share of the contact tolerance, and how often they are forgotten: per second,
-# and per size of the tree travelled.
+# The clearances' deviation as a share of the contact tolerance, and how often they are forgotten for each
+# size of the tree travelled.
 CLEARANCE_SHARE = 0.5
-FORGETTING = (0.1, 0.3)
+FORGETTING = 0.3
 
 _TERMS = np.dtype(
     [("tree", np.int64), ("size", float), ("lever", float), ("stated", float)]
     + [(name, float, 2) for name in ("always", "moving")]  # variances of (δq, δv)
 )
-_TREE = np.dtype([("extent", float), ("clearance", float), ("switching", float, 2), ("forgetting", float, 2)])
+_TREE = np.dtype([("extent", float), ("clearance", float), ("switching", float), ("forgetting", float)])
 
 
 Dice = tuple[Floats, Floats]  # the uniform and the normal random numbers of one step
@@ -56,6 +60,11 @@ class Draw:
     margin: Floats  # (N,), how far the particle's spread can close a gap, in metres
     grip: Floats  # (N, trees), factors on friction
     retention: Floats  # (N, trees), the share of its clearances that a tree keeps
+    is_drawn: Floats  # (N, n), 0 where the mean stands for the Gaussian, and else 1
+
+    def restrict(self, linear: LinearStep) -> None:
+        """What was not drawn has no say in the region of the contact state."""
+        _mask(self.is_drawn, linear.count, linear.rows)
 
 
 class ProcessNoise:
@@ -69,11 +78,17 @@ class ProcessNoise:
         else:
             stated = np.where(layout.turning, scene.disturbance.angular, scene.disturbance.linear)
             terms["stated"] = stated**2
-        self.clearance_variance = (CLEARANCE_SHARE * scene.tolerance) ** 2
+        self._drawn, clearance = layout.drawn, (CLEARANCE_SHARE * scene.tolerance) ** 2
         self._trees = np.array(
-            [(extent, self.clearance_variance, SWITCHING, FORGETTING) for extent in layout.extents], _TREE
+            [(extent, clearance, SWITCHING, FORGETTING) for extent in layout.extents], _TREE
         )
         self._regimes = np.array(REGIMES)
+        # The prior of all that follows the velocity. A wrench sensor's is set when it comes near.
+        self.prior = prior = ValuePrior.of(scene, layout.mechanism)
+        self.lasting_mean, self.lasting_variance = np.zeros((2, layout.dimension))
+        self.lasting_variance[2 * layout.nv : layout.drawn] = clearance
+        self.lasting_mean[layout.values] = prior.mean.ravel()
+        self.lasting_variance[layout.values] = prior.std.ravel() ** 2
 
     def draw_regimes(self, modes: Floats, rng: np.random.Generator) -> None:
         """Put the trees of (N, k) `modes` in regimes, in the prior's proportions and a random order."""
@@ -88,8 +103,8 @@ class ProcessNoise:
             _choose_regimes(self._regimes, marks, tree, modes.reshape(len(modes), -1, 3))
 
     def roll(self, belief: Belief, rng: np.random.Generator) -> Dice:
-        N, n, _ = belief.covariance.shape
-        return rng.random(N * len(self._trees)), rng.standard_normal((N + 1) // 2 * n)
+        N = len(belief)
+        return rng.random(N * len(self._trees)), rng.standard_normal((N + 1) // 2 * self._drawn)
 
     def draw(self, belief: Belief, modes: Floats, h: float, dice: Dice) -> Draw:
         """Switch the regimes in `modes` (N, slots, 3), and draw what the contact state is solved for."""
@@ -99,10 +114,11 @@ class ProcessNoise:
             np.empty((2, N, trees)),
             np.empty(N),
         )
+        is_drawn = np.ones((N, n))
         given = belief.points, belief.covariance, modes, self._terms, self._trees, self._regimes, dice[0], h
-        _size_noise(*given, disturbance, drift, margin, grip, retention)
-        deviation = deviations(belief.covariance, disturbance, dice[1])
-        return Draw(disturbance, drift, deviation, margin, grip, retention)
+        _size_noise(*given, disturbance, drift, margin, grip, retention, is_drawn)
+        deviation = deviations(belief.covariance, disturbance, dice[1], self._drawn)
+        return Draw(disturbance, drift, deviation * is_drawn, margin, grip, retention, is_drawn)
 
 
 @inner
@@ -133,12 +149,29 @@ def _speed(terms: Records, tree: int, v: Floats) -> float:
 
 
 @inner
-def _spread(terms: Records, P: Floats, h: float) -> float:
+def _speed_doubt(terms: Records, tree: int, P: Floats) -> float:
+    nv, variance = len(terms), 0.0
+    for j in range(nv):
+        if terms[j].tree == tree:
+            variance += terms[j].size ** 2 * P[nv + j, nv + j]
+    return 2.0 * math.sqrt(abs(variance))
+
+
+@kernel
+def _mask(is_drawn: Floats, count: Ints, rows: Floats) -> None:
+    for p in range(len(count)):
+        for k in range(count[p]):
+            for i in range(rows.shape[2]):
+                rows[p, k, i] *= is_drawn[p, i]
+
+
+@inner
+def _spread(terms: Records, trees: int, P: Floats, h: float) -> float:
     """About the deviation of any gap."""
     nv, variance = len(terms), 0.0
     for j in range(nv):
         variance += terms[j].lever ** 2 * (P[j, j] + h * h * P[nv + j, nv + j])
-    for i in range(2 * nv, len(P)):
+    for i in range(2 * nv, 2 * nv + CLEARANCES * trees):
         variance += P[i, i]
     return math.sqrt(abs(variance))
 
@@ -158,6 +191,7 @@ def _size_noise(
     margin: Floats,
     grip: Floats,
     retention: Floats,
+    is_drawn: Floats,
 ) -> None:
     nv = len(terms)
     for p in range(len(P)):
@@ -165,20 +199,30 @@ def _size_noise(
         for t in range(len(trees)):
             tree, mode = trees[t], modes[p, t]
             speed = _speed(terms, t, points[p][points.shape[1] - P.shape[1] + nv :])
-            chance = min(h * (tree.switching[0] + tree.switching[1] * speed * speed / (speed + _CREEP)), 1.0)
-            _choose_regime(regimes, uniform[p * len(trees) + t] / chance, mode)
-            grip[p, t], largest = mode[GRIP], max(largest, tree.extent)
-            retention[p, t] = math.exp(-h * (tree.forgetting[0] + tree.forgetting[1] * speed / tree.extent))
+            if mode[PRESSED] and modes[p, len(trees) + t, RELATIVE] >= 0.0:
+                speed = modes[p, len(trees) + t, RELATIVE]
+            brisk = speed / (speed + _CREEP)
+            stirred, travel = brisk if mode[PRESSED] else 1.0, h * speed * brisk
+            _choose_regime(regimes, uniform[p * len(trees) + t] / min(travel * tree.switching, 1.0), mode)
+            is_steady = mode[PRESSED] and speed + _speed_doubt(terms, t, P[p]) < _STEADY
+            handled = 1.0 * (modes[p, len(trees) + t, HANDLED] > 0.0 and is_steady)
+            # The narrowing of the next step goes by this, and by what the step itself finds.
+            modes[p, len(trees) + t, HANDLED] = 0.0 if is_steady else -1.0
+            level, grip[p, t] = (1.0, 1.0) if handled else (mode[LEVEL], mode[GRIP])
+            largest = max(largest, tree.extent)
+            retention[p, t] = math.exp(-travel * tree.forgetting / tree.extent)
             for i in range(CLEARANCES):
                 drift[p, 2 * nv + CLEARANCES * t + i] = tree.clearance * (1.0 - retention[p, t] ** 2)
-            rate, moving = h * mode[LEVEL] ** 2, mode[PRESSED] * min(speed, 1.0)
+                is_drawn[p, 2 * nv + CLEARANCES * t + i] = 1.0 - handled
+            rate, moving = h * level**2, mode[PRESSED] * min(speed, 1.0)
             # In the loosest regime, contacts that should stick also creep and sink.
-            creep = max(mode[LEVEL], 1.0) ** 3
+            creep = max(level, 1.0) ** 3
             for j in range(nv):
                 term = terms[j]
                 if term.tree == t:
-                    drift[p, j] = rate * (creep * term.always[0] + moving * term.moving[0])
+                    is_drawn[p, j] = is_drawn[p, nv + j] = 1.0 - handled
+                    drift[p, j] = rate * (stirred * creep * term.always[0] + moving * term.moving[0])
                     disturbance[p, nv + j] = (
-                        rate * (term.always[1] + moving * moving * term.moving[1]) + h * term.stated
+                        rate * (stirred * term.always[1] + moving * moving * term.moving[1]) + h * term.stated
                     )
-        margin[p] = min(2.5 * _spread(terms, P[p], h), 4.0 * largest)
+        margin[p] = min(2.5 * _spread(terms, len(trees), P[p], h), 4.0 * largest)

@@ -13,13 +13,14 @@ from ...kernels.lanes import clear, subtract_products
 _FEW = 8
 
 
-def deviations(P: Floats, extra: Floats, normal: Floats) -> Floats:
+def deviations(P: Floats, extra: Floats, normal: Floats, drawn: int | None = None) -> Floats:
     """(N, n) draws from N(0, P + diag(extra)), given n normal numbers for every two particles.
 
-    Neighbours get opposite numbers. After resampling they are copies, and then cover both sides.
+    Neighbours get opposite numbers. After resampling they are copies, and then cover both sides. Only
+    the first `drawn` numbers are drawn, if that is given, and the others are zero.
     """
-    N, n = extra.shape
-    found = np.empty((N, n))
+    N, n = len(extra), drawn or extra.shape[1]
+    found = np.zeros(extra.shape)
     share = 1.0 if N >= 4 * _FEW else N / math.hypot(N, _FEW)
     _sample(P, extra, normal, share, found, np.empty((n, n, N)), np.empty((n + 2, N)))
     return found
@@ -30,7 +31,7 @@ def _sample(
     P: Floats, extra: Floats, normal: Floats, share: float, found: Floats, L: Floats, scratch: Floats
 ) -> None:
     """By Cholesky factors that skip the directions without variance. Particles lie side by side in `L`."""
-    N, n = found.shape
+    N, n = len(found), len(L)
     sums, scale, number = scratch[:n], scratch[n], scratch[n + 1]
     clear(sums)
     for p in range(N):

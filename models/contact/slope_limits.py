@@ -88,6 +88,6 @@ def _saturate(
             if P[p, i, i] > most:
                 for row in range(2 * nv):
                     matrix[p, row, i] *= math.sqrt(most / P[p, i, i])
-        for i in range(2 * nv, n):
+        for i in range(2 * nv, 2 * nv + CLEARANCES * retention.shape[1]):
             matrix[p, i, i] = retention[p, (i - 2 * nv) // CLEARANCES]
             offset[p, i] = (matrix[p, i, i] - 1.0) * points[p, points.shape[1] - n + i]

@@ -1,25 +1,28 @@
-"""Keeping each particle's angles narrow enough for a linear model.
+"""Keeping each particle narrow enough for a linear model.
 
 Unseen, the doubt about an angle grows without bound, while gaps and levers are linear in it only over a
-fraction of a radian. So a particle that has grown too wide draws a made-up reading of its angles from its own
-Gaussian. That turns variance within particles into spread between them, and leaves the mixture as it was on
-average.
+fraction of a radian. A body that is handled needs narrower particles still. Step after step it meets the same
+question of whether it sticks, tips or clears an edge, and one particle has to give one answer.
 """
 
 import numpy as np
 
+from ...dynamics.stepping.values import VALUES
 from ...estimation import Belief
 from ...kernels.arrays import Floats
-from ..layout import Layout
+from ..layout import HANDLED, Layout
+from .physical_values import ValuePrior
 
-# Deviations in radians: the most that an angle may have, and about what it is left with.
+# Deviations in radians: the most that an angle may have, and what it is left with. Others are in proportion.
 WIDEST, NARROWED = 0.5, 0.3
+# While a body is handled: the most in metres for its pose, and as a share of the prior's for its values.
+HANDLED_POSE, HANDLED_VALUES = 0.001, 0.7
 
 
 class Splitting:
     """Narrows the particles of one island."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, prior: ValuePrior) -> None:
         self._layout = layout
         mechanism, matters = layout.mechanism, layout.turning.copy()
         for index, body in enumerate(mechanism.bodies):
@@ -32,15 +35,27 @@ class Splitting:
                 and _is_centred(layout, index)
             ):
                 matters[body.joint.v] = False
-        self._angles = np.flatnonzero(matters)
+        self._widest, self._handled = np.full((2, layout.dimension), np.inf)
+        self._widest[: layout.nv][matters] = WIDEST
+        self._handled[: layout.nv] = np.where(matters | ~layout.turning, HANDLED_POSE / layout.sizes, np.inf)
+        self._handled[layout.values] = np.where(prior.std > 0, HANDLED_VALUES * prior.std, np.inf).ravel()
+        self._handled = np.minimum(self._handled, self._widest)
+        self._tree_of = np.zeros(layout.dimension, np.int64)
+        self._tree_of[: layout.nv] = layout.tree_of
+        self._tree_of[layout.values] = np.arange(len(layout.trees)).repeat(VALUES)
+        self._flags = 3 * (len(layout.trees) + np.arange(len(layout.trees))) + HANDLED
 
     def rows(self, belief: Belief) -> Floats | None:
-        angles = self._angles
-        too_wide = belief.covariance[:, angles, angles] > WIDEST**2
-        if not too_wide.any():
+        # All particles are narrowed at once, so that their draws can balance each other.
+        handled = belief.modes[:, self._flags].max(axis=0)[self._tree_of] > 0
+        most = np.square(np.where(handled, self._handled, self._widest))
+        variances = np.einsum("pii->pi", belief.covariance)
+        wide = np.flatnonzero(variances.max(axis=0) > most)
+        if not len(wide):
             return None
-        H = np.zeros((len(belief), len(angles), self._layout.dimension))
-        H[:, np.arange(len(angles)), angles] = too_wide / NARROWED
+        precision = (WIDEST / NARROWED) ** 2 / most[wide] - 1 / np.maximum(variances[:, wide], 1e-300)
+        H = np.zeros((len(belief), len(wide), len(most)))
+        H[:, np.arange(len(wide)), wide] = np.sqrt(np.maximum(precision, 0.0))
         return H
 
 

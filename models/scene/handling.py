@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import attrs
-import numpy as np
 
 from ...dynamics.mechanism import Mechanism
+from ...dynamics.stepping.values import loose_bodies
 from ...kernels.arrays import Floats
 from ..errors import SceneError, within
 from . import checks
@@ -109,15 +109,3 @@ def check_priors(mechanism: Mechanism, priors: Sequence[BodyPrior]) -> None:
             if body in seen:
                 raise SceneError(f"the body {prior.name!r} is given twice. Merge the two.")
             seen.add(body)
-
-
-def loose_bodies(mechanism: Mechanism) -> list[int]:
-    """The estimated free bodies that carry no joint and hang on no spring."""
-    bodies = mechanism.bodies
-    joints = np.bincount([b.tree for b in bodies if b.tree >= 0 and b.joint.kind != "weld"])
-    sprung = {bodies[index].tree for element in mechanism.force_elements for index in element.bodies}
-    return [
-        index
-        for index, body in enumerate(bodies)
-        if body.tree >= 0 and body.joint.kind == "free" and joints[body.tree] == 1 and body.tree not in sprung
-    ]

@@ -15,7 +15,7 @@ from ...kernels.records import record
 from ..layout import TOUCH, Layout
 from ..scene.columns import joint_positions
 from ..scene.scene import Scene
-from ..scene.sensors import PoseSensor, TouchSensor
+from ..scene.sensors import BodySensor, JointSensor, PoseSensor, TouchSensor
 from .channels import BodyChannel, Channel, make_channel
 from .mounts import trees_of
 
@@ -58,11 +58,11 @@ class Measurement:
         self._switches: dict[int, tuple[int, TouchSensor]] = {}
         self._plans: dict[tuple[int, ...], Plan] = {}
         for index, sensor in enumerate(scene.sensors):
-            if not isinstance(sensor, TouchSensor):
+            if isinstance(sensor, BodySensor | JointSensor):
                 if (trees := trees_of(sensor, scene.mechanism)) and set(trees) <= set(layout.trees):
                     self.channels[index] = make_channel(sensor, layout, symmetric)
-            elif sensor.bodies in layout.body_pairs:
-                slot = len(layout.trees) + layout.body_pairs.index(sensor.bodies)
+            elif isinstance(sensor, TouchSensor) and sensor.bodies in layout.body_pairs:
+                slot = layout.first_pair + layout.body_pairs.index(sensor.bodies)
                 self._switches[index] = 3 * slot + TOUCH, sensor
 
     def own(self, readings: Readings) -> Readings:

@@ -22,10 +22,11 @@ from .cameras import Cameras
 from .driven import DrivenPath, Upcoming
 from .events import Event
 from .grouping import Grouping
-from .island import Island, IslandFilter, Outcome, Stride
+from .island import Island, IslandFilter, Nearby, Outcome, Stride
 from .random import RandomNumbers
 from .starting import Starter
 from .state import State
+from .wrenches import WrenchRouter
 
 # In seconds. A row that is a little late for a whole number of steps does not cost another.
 LONGEST_STEP = 0.0105
@@ -36,6 +37,7 @@ LONGEST_SIMULATED = 10.0
 PAUSE_SIMULATED = 3.0
 
 _KEPT_FILTERS = 512
+_NOTHING_NEAR = Nearby()
 _is_mismatched = operator.attrgetter("mismatch")
 
 Trace = list[tuple[Stride, list[Outcome]]]
@@ -52,7 +54,8 @@ class Engine:
         # Backends and the generator have scratch state, and copies of a tracker share them.
         self.lock = threading.RLock()
         self._cameras = Cameras(scene, self.filters)
-        self._grouping = Grouping(mechanism, self.filters, self._cameras.links)
+        self._grouping = Grouping(scene, options, self.filters, self._cameras.links)
+        self._router = WrenchRouter(scene)
         self._starter = Starter(scene, self.filters, self._cameras)
         self._random = RandomNumbers(int(options.seed))
         self._rng = cast(np.random.Generator, self._random)
@@ -69,8 +72,8 @@ class Engine:
             driven_simulated=self.path.unknown,
             driven_velocity=self.path.still,
             inputs=np.zeros(len(scene.input_columns)),
-            row_closed=True,
-            row_duration=0.0,
+            elapsed=0.0,
+            gauges=self._router.start,
             pending=(),
             verdicts=(),
             log_evidence=0.0,
@@ -99,21 +102,27 @@ class Engine:
             islands = tuple(
                 attrs.evolve(island, follower=island.follower.after_pause()) for island in islands
             )
-        log_evidence, row_duration, velocity = state.log_evidence, state.row_duration, state.driven_velocity
+        log_evidence, elapsed, velocity = state.log_evidence, state.elapsed, state.driven_velocity
+        gauges, nearby = state.gauges, dict.fromkeys((island.trees for island in islands), _NOTHING_NEAR)
         for stride in self._strides(state, event, driven):
+            if gauges and stride.readings:
+                gauges = self._router.collect(gauges, stride.readings)
             if drive := stride.drive:
-                h, velocity = drive.duration, drive.v
-                if self._grouping.can_meet:
-                    islands = self._grouping.regroup(islands, stride, drive, rng)
-                row_duration = h if stride.starts_row else h + row_duration
+                elapsed, velocity = elapsed + drive.duration, drive.v
+                islands, nearby, owners = self._grouping.regroup(islands, stride, drive, rng)
+                gauges = gauges and self._router.route(gauges, owners, drive.duration, nearby)
             outcomes = []
             for island in islands:
-                outcome = self.filters(island.trees).advance(island, stride, rng)
+                outcome = self.filters(island.trees).advance(island, stride, nearby[island.trees], rng)
                 log_evidence += outcome.island.belief.log_evidence - island.belief.log_evidence
                 outcomes.append(outcome)
             islands = tuple([outcome.island for outcome in outcomes])
+            if gauges and drive:
+                gauges = self._router.learn(gauges, islands)
             if trace is not None:
-                trace.append((stride, [attrs.evolve(o, step=slimmed(o.step)) for o in outcomes]))
+                trace.append(
+                    (stride, [attrs.evolve(o, steps=tuple(map(slimmed, o.steps))) for o in outcomes])
+                )
         if waiting:
             waiting, islands = self._starter.start(waiting, islands, stride, rng)
         pending = state.pending
@@ -145,8 +154,8 @@ class Engine:
             driven if current else state.driven_simulated,
             velocity,
             _held(state.inputs, event) if event.inputs else state.inputs,
-            event.is_row or (state.row_closed and not current),
-            row_duration,
+            0.0 if event.is_row else elapsed,
+            gauges,
             pending,
             shown,
             log_evidence,
@@ -159,7 +168,7 @@ class Engine:
         path, span = self.path, event.t - state.simulated
         end = path.filled(driven) if path.count else driven
         if not state.islands or span < SHORTEST_STEP:
-            return [Stride(event.t, None, end, False, event.readings, state.particles)]
+            return [Stride(event.t, None, end, state.elapsed, event.readings, state.particles)]
         span = span if span <= LONGEST_SIMULATED else PAUSE_SIMULATED
         count = math.ceil(span / LONGEST_STEP)
         h, start, velocity, acceleration = span / count, end, path.still, path.still
@@ -167,13 +176,13 @@ class Engine:
             start = path.filled(state.driven_simulated, end)
             velocity = path.velocity(start, end, span)
             acceleration = (velocity - state.driven_velocity) / h
-        strides, starts_row, (wrenches, torques) = [], state.row_closed, self._loads(state.inputs)
+        strides, elapsed, (wrenches, torques) = [], state.elapsed, self._loads(state.inputs)
         for left in range(count - 1, -1, -1):
             drive = Drive(h, start, velocity, acceleration, wrenches, torques)
             start, acceleration = (path.moved(start, h * velocity) if left else end), path.still
             readings = {} if left else event.readings
-            strides.append(Stride(event.t - left * h, drive, start, starts_row, readings, state.particles))
-            starts_row = False
+            strides.append(Stride(event.t - left * h, drive, start, elapsed, readings, state.particles))
+            elapsed += h
         return strides
 
     def _loads(self, inputs: Floats) -> tuple[Floats, Floats]:

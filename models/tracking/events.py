@@ -12,7 +12,7 @@ from ...kernels.arrays import Floats
 from ...kernels.records import record
 from ..scene import checks, columns
 from ..scene.scene import Scene
-from ..scene.sensors import TouchSensor
+from ..scene.sensors import BodySensor, TouchSensor
 
 # Squares of larger values come close to overflow in a covariance.
 LARGEST_VALUE = 1e15
@@ -113,7 +113,7 @@ class RowParser:
 
 def _aliases(scene: Scene, known: Iterable[str]) -> dict[str, str]:
     """The prefix may be dropped where one body is measured, or else where there is but one sensor."""
-    labels = {s.label for s in scene.sensors if hasattr(s, "body")} or {s.label for s in scene.sensors}
+    labels = {s.label for s in scene.sensors if isinstance(s, BodySensor)} or {s.label for s in scene.sensors}
     prefix = f"{min(labels)}."
     return {n.removeprefix(prefix): n for n in known if len(labels) == 1 and n.startswith(prefix)}
 

@@ -4,93 +4,67 @@ Trees that cannot touch are independent. Filtered apart, they cost the sum and n
 and each has all the particles to itself.
 """
 
-import math
 from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
-from ...dynamics.mechanism import Mechanism
-from ...dynamics.stepping.free_motion import Drive, with_driven
+from ...dynamics import make_backend
+from ...dynamics.stepping.free_motion import Drive
 from ...estimation import Belief
-from ...estimation.resampling import heaviest, systematic
-from ...kernels.arrays import Floats, Ints
-from ...kernels.jit import kernel
+from ...estimation.resampling import systematic
+from ...kernels.arrays import Ints
 from ..layout import Layout
-from .island import Island, IslandFilter, Stride
+from ..options import Options
+from ..scene.scene import Scene
+from ..scene.sensors import WrenchSensor
+from .footprint import Footprint
+from .island import Island, IslandFilter, Nearby, Stride
 from .particle_count import FEWEST
+from .surroundings import Surroundings
 
-Filters = Callable[[tuple[int, ...]], IslandFilter]
-
-# Trees part only when their balls are this much larger than it took to join them, so that they do not
-# flutter.
-_PARTING = 1.5
-_NEGLIGIBLE = math.log(1e-3)
+Trees = tuple[int, ...]
+Filters = Callable[[Trees], IslandFilter]
 
 
 class Grouping:
-    """Joins and parts islands by balls around their bodies."""
+    """Joins and parts islands."""
 
-    def __init__(self, mechanism: Mechanism, filters: Filters, ties: np.ndarray) -> None:
-        self._filters, self._ties = filters, ties  # of trees that a camera joins, however far apart
-        self._radii = np.array([body.radius for body in mechanism.bodies])
-        trees = np.array([body.tree for body in mechanism.bodies])
-        owners = np.array([collider.body for collider in mechanism.colliders], dtype=np.int64)[
-            mechanism.pairs
-        ]
-        between = (trees[owners].min(axis=1) >= 0) & (trees[owners[:, 0]] != trees[owners[:, 1]])
-        self._bodies = np.unique(owners[between], axis=0).T
-        self._trees, self._tree_of, self._count = trees[self._bodies], trees, mechanism.tree_count
-        self.can_meet = bool(self._bodies.size or ties.any())
+    def __init__(self, scene: Scene, options: Options, filters: Filters, ties: np.ndarray) -> None:
+        self._ties = ties  # of trees that a camera joins, however far apart
+        mechanism, self._filters = scene.mechanism, filters
+        self._count, self._surroundings = mechanism.tree_count, None
+        is_felt = any(isinstance(sensor, WrenchSensor) for sensor in scene.sensors)
+        if self._count > 1 or mechanism.nv > mechanism.estimated_nv or is_felt:
+            self._surroundings = Surroundings(scene, make_backend(options.backend, mechanism))
 
     def regroup(
         self, islands: tuple[Island, ...], stride: Stride, drive: Drive, rng: np.random.Generator
-    ) -> tuple[Island, ...]:
-        """The islands for a stride that takes time: the same tuple, unless trees met or parted."""
-        balls, group = np.full((len(self._radii), 4), np.nan), np.full(self._count, -1)
+    ) -> tuple[tuple[Island, ...], dict[Trees, Nearby], dict[int, Trees]]:
+        """For a stride that takes time: the islands, what is near each, and each wrench sensor's."""
+        if self._surroundings is None:
+            return islands, {island.trees: Nearby() for island in islands}, {}
+        group = np.full(self._count, -1)
         for index, island in enumerate(islands):
-            self._measure(island, drive.duration, drive.q, balls)
-            group[list(island.trees)] = index
-        first, second = balls[self._bodies]
-        together = group[self._trees[0]] == group[self._trees[1]]
-        reach = (first[:, 3] + second[:, 3]) * np.where(together, _PARTING, 1.0)
-        near = np.square(first[:, :3] - second[:, :3]).sum(axis=1) < reach**2
-        if np.array_equal(near, together & (group[self._trees[0]] >= 0)) and not self._ties.any():
-            return islands
-        links = self._ties & np.outer(group >= 0, group >= 0)
-        links[tuple(self._trees[:, near])] = True
-        labels = np.where(group >= 0, connected_components(links, directed=False)[1], -1)
-        groups = sorted(
-            tuple(np.flatnonzero(labels == label).tolist()) for label in set(labels.tolist()) - {-1}
-        )
-        known = {island.trees: island for island in islands}
-        if known.keys() == set(groups):
-            return islands
-        t = stride.t - drive.duration
-        return tuple(known.get(trees) or self._formed(trees, islands, t, stride, rng) for trees in groups)
-
-    def _measure(self, island: Island, h: float, driven: Floats, balls: Floats) -> None:
-        part, belief = self._filters(island.trees), island.belief
-        layout = part.layout
-        if island.last:
-            origins, h = island.last.origins, h + island.last.duration
-        else:
-            origins = part.backend.kinematics(with_driven(belief.points[:, : layout.nq], driven)).position
-        _balls(
-            origins,
-            belief.points,
-            belief.covariance,
-            belief.log_weights,
-            layout.levers,
-            layout.tree_of,
-            layout.source_bodies,
-            self._tree_of,
-            np.array(island.trees),
-            self._radii,
-            h,
-            balls,
-        )
+            group[island.footprint.trees] = index
+        near, known = self._surroundings.near(islands, group, drive), {i.trees: i for i in islands}
+        felt = near.felt * (group >= 0)
+        groups = list(known)
+        if self._count > 1:
+            ties = self._ties & np.outer(group >= 0, group >= 0)
+            groups = _connected(near.links + ties + felt.T @ felt, group >= 0)
+        t, stirred = stride.t - drive.duration, near.stirred.tolist()
+        islands = tuple(known.get(trees) or self._formed(trees, islands, t, stride, rng) for trees in groups)
+        owners = {
+            sensor: trees
+            for sensor, row in zip(self._surroundings.sensors, felt.tolist(), strict=True)
+            for trees in groups
+            if any(row[tree] for tree in trees)
+        }
+        nearby = {
+            trees: Nearby(trees in owners.values() or any(stirred[t] for t in trees)) for trees in groups
+        }
+        return islands, nearby, owners
 
     def _formed(
         self,
@@ -109,18 +83,20 @@ class Grouping:
         layout, layouts = self._filters(trees).layout, [part.layout for part, _ in sources]
         leader = max(followers, key=lambda follower: (follower.losses, follower.lead))
         follower = attrs.evolve(leader, belief=gathered(layout, layouts, [f.belief for f in followers]))
-        return Island(trees, gathered(layout, layouts, beliefs), follower)
+        belief = gathered(layout, layouts, beliefs)
+        return Island(trees, belief, follower, Footprint.of(belief, layout))
 
 
 def gathered(layout: Layout, layouts: Sequence[Layout], beliefs: Sequence[Belief]) -> Belief:
     """What independent beliefs with equal weights say about the trees of `layout`."""
     N, n = len(beliefs[0]), layout.dimension
     points, covariance = np.zeros((N, len(layout.point_ids))), np.zeros((N, n, n))
-    modes = np.zeros((N, len(layout.mode_ids) if beliefs[0].modes.size else 0))
+    modes = np.zeros((N, layout.mode_size if beliefs[0].modes.size else 0))
     for source, belief in zip(layouts, beliefs, strict=True):
         to, at = shared(layout.point_ids, source.point_ids)
         points[:, to] = belief.points[:, at]
         to, at = shared(layout.step_ids, source.step_ids)
+        covariance[:, to] = covariance[:, :, to] = 0.0  # Every island has places for the wrenches.
         covariance[:, to[:, None], to] = belief.covariance[:, at[:, None], at]
         if modes.size:
             to, at = shared(layout.mode_ids, source.mode_ids)
@@ -133,40 +109,11 @@ def shared(ours: Ints, theirs: Ints) -> tuple[Ints, Ints]:
     return np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)[1:]
 
 
-@kernel
-def _balls(
-    origins: Floats,
-    points: Floats,
-    P: Floats,
-    log_weights: Floats,
-    levers: Floats,
-    tree_of_velocity: Ints,
-    source_bodies: Ints,
-    tree_of_body: Ints,
-    trees: Ints,
-    radii: Floats,
-    time: float,
-    balls: Floats,
-) -> None:
-    """For each body of an island, a ball that holds it in all particles that matter for the next `time`."""
-    nv, typical = len(levers), heaviest(log_weights)
-    first_v = points.shape[1] - P.shape[1] + nv
-    for b in range(len(source_bodies)):
-        body, farthest = source_bodies[b], 0.0
-        if tree_of_body[body] < 0:
-            continue
-        for p in range(len(points)):
-            if log_weights[p] - log_weights[typical] < _NEGLIGIBLE:
-                continue
-            apart = speed = spread = 0.0
-            for d in range(3):
-                apart += (origins[p, b, d] - origins[typical, b, d]) ** 2
-            for j in range(nv):
-                if trees[tree_of_velocity[j]] == tree_of_body[body]:
-                    speed += (levers[j] * points[p, first_v + j]) ** 2
-                    spread += levers[j] ** 2 * P[p, j, j]
-            doubt = min(math.sqrt(apart) + 2.0 * math.sqrt(abs(spread)), 3.0 * radii[body])
-            farthest = max(farthest, doubt + time * (math.sqrt(speed) + 0.2))
-        for d in range(3):
-            balls[body, d] = origins[typical, b, d]
-        balls[body, 3] = radii[body] + farthest
+def _connected(links: Ints, started: np.ndarray) -> list[Trees]:
+    """The sets of started trees that links join, in order. A sparse solver takes far longer to set up."""
+    groups: dict[int, Trees] = {tree: (tree,) for tree in np.flatnonzero(started).tolist()}
+    for a, b in np.argwhere(links).tolist():
+        if groups[a] is not groups[b]:
+            joined = tuple(sorted(groups[a] + groups[b]))
+            groups |= dict.fromkeys(joined, joined)
+    return sorted(set(groups.values()))

@@ -1,34 +1,41 @@
 """The filter of one island: a set of trees that are near enough to touch."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import attrs
 import numpy as np
 
 from ...dynamics import make_backend
 from ...dynamics.stepping.free_motion import Drive
-from ...dynamics.stepping.stepper import Stepper
 from ...estimation import RBPF, Belief, Step
 from ...kernels.arrays import Floats
 from ...kernels.records import record
 from ..contact.feasibility import Feasibility
+from ..contact.felt import Feeling
 from ..contact.impacts import Impacts
-from ..contact.last_step import LastStep
+from ..contact.last_step import closed_contacts
 from ..contact.model import ContactModel, ContactTransition, Control
 from ..contact.noise import ProcessNoise
 from ..contact.slope_limits import SlopeLimits
 from ..contact.splitting import Splitting
+from ..contact.stepper import stepper_of
+from ..contact.tally import Tally
 from ..health.follower import Follower, Following, follower_of, judged
 from ..health.recovery import Recovery
 from ..layout import Layout
 from ..options import METHODS, Options
 from ..scene.scene import Scene
-from ..sensing.measurement import Measurement, Plan, Readings, Verdict
+from ..sensing.bias import Bias
+from ..sensing.measurement import Measurement, Readings, Verdict
+from ..sensing.wrench import Felt, WrenchReading, bias_in
+from .footprint import Footprint
 from .particle_count import ParticleCount
 
 # The drawn states differ by far more than a looser solve does.
 _TOLERANCE = 1e-4  # m/s
 _SWEEPS = 30
+# An island that has been still for this many rows is not stepped until something acts on it.
+_ASLEEP = 2
 
 
 @record(eq=False)
@@ -38,8 +45,11 @@ class Island:
     trees: tuple[int, ...]
     belief: Belief
     follower: Follower
+    footprint: Footprint
     feasible: bool = True  # False if no particle could be freed from overlap
-    last: LastStep | None = None
+    contacts: Floats | None = None  # as `closed_contacts` has them
+    calm: int = 0  # how many whole rows in a row have left it still
+    biases: Mapping[int, Bias] = attrs.field(factory=dict)  # of the wrench sensors that it has just read
 
     @property
     def mismatch(self) -> bool:
@@ -53,9 +63,18 @@ class Stride:
     t: float  # at the end
     drive: Drive | None
     driven: Floats  # the driven positions at the end
-    starts_row: bool
+    elapsed: float  # since the previous row, at the start
     readings: Readings
     particles: int | None  # of every island, in place of what its belief needs
+
+
+@record(eq=False)
+class Nearby:
+    """What acts on one island in a stride, and what it is felt by."""
+
+    is_stirred: bool = False  # whether it has to be stepped, even if it is still
+    wrenches: dict[int, WrenchReading] = attrs.field(factory=dict)
+    biases: dict[int, Bias] = attrs.field(factory=dict)  # of the sensors that have just come near
 
 
 @record(eq=False)
@@ -64,7 +83,7 @@ class Outcome:
 
     island: Island
     before: Belief
-    step: Step  # that leads from `before` to the island's belief, unless it restarted
+    steps: tuple[Step, ...]  # that lead from `before` to the island's belief, unless it restarted
     verdicts: Sequence[Verdict] = ()
     restarted: bool = False
 
@@ -76,9 +95,8 @@ class IslandFilter:
         self.layout = layout = Layout(scene, trees)
         mechanism, method = layout.mechanism, METHODS[options.method]
         self.backend = backend = make_backend(options.backend, mechanism)
-        restitution = scene.pair_restitution[layout.source_pairs]
-        stepper = Stepper(
-            mechanism, backend, restitution, solves=method.solves, tolerance=_TOLERANCE, sweeps=_SWEEPS
+        stepper = stepper_of(
+            scene, layout, backend, solves=method.solves, tolerance=_TOLERANCE, sweeps=_SWEEPS
         )
         self.measurement = Measurement(scene, layout, backend)
         self.literal = Measurement(scene, layout, backend, symmetric=False)
@@ -98,6 +116,8 @@ class IslandFilter:
             stepper,
             self._noise,
             Impacts(layout),
+            Tally(layout, stepper),
+            Feeling(scene, layout),
             SlopeLimits(layout),
             self.measurement,
             feasibility,
@@ -110,7 +130,7 @@ class IslandFilter:
             options.kalman_component,
             method.before,
             method.after,
-            narrower=Splitting(layout),
+            narrower=Splitting(layout, self._noise.prior),
             recoverer=Recovery(layout, self.observed, self._noise),
         )
         self._is_whole = mechanism is scene.mechanism
@@ -124,56 +144,77 @@ class IslandFilter:
         model = attrs.evolve(self._rbpf.model, driven=driven)  # type: ignore[misc]
         return attrs.evolve(self._rbpf, model=model, sizer=ParticleCount(particles))
 
+    def first_belief(self, point: Floats, covariances: Floats) -> Belief:
+        """A particle at `point` for each covariance, with the prior of all that follows the velocity."""
+        layout, noise = self.layout, self._noise
+        point = np.concatenate([point[: -layout.nc], noise.lasting_mean[-layout.nc :]])
+        belief = Belief.from_gaussian(point, covariances[0], np.zeros((len(covariances), layout.mode_size)))
+        return attrs.evolve(belief, covariance=covariances + np.diag(noise.lasting_variance))
+
     def populate(
         self, point: Floats, covariances: Floats, stride: Stride, rng: np.random.Generator
     ) -> Island:
         """The island of one tree, with a particle at `point` for each covariance."""
-        layout, covariances = self.layout, covariances.copy()
-        modes = np.zeros((len(covariances), len(layout.mode_ids)))
-        self._noise.draw_regimes(modes, rng)
-        covariances[:, -layout.nc :, -layout.nc :] = self._noise.clearance_variance * np.eye(layout.nc)
-        belief = attrs.evolve(Belief.from_gaussian(point, covariances[0], modes), covariance=covariances)
+        layout, belief = self.layout, self.first_belief(point, covariances)
+        self._noise.draw_regimes(belief.modes, rng)
         belief, feasible = self.rbpf(stride.driven).project(belief)
         follower = follower_of(point, covariances.mean(axis=0), stride.t)
-        return Island(layout.trees, belief, follower, feasible)
+        return Island(layout.trees, belief, follower, Footprint.of(belief, layout), feasible)
 
-    def advance(self, island: Island, stride: Stride, rng: np.random.Generator) -> Outcome:
+    def advance(self, island: Island, stride: Stride, nearby: Nearby, rng: np.random.Generator) -> Outcome:
         """One step of the RBPF, checked against the follower if there are readings."""
-        readings, drive, last = (
-            stride.readings and self.measurement.own(stride.readings),
-            stride.drive,
-            island.last,
+        readings = stride.readings and self.measurement.own(stride.readings)
+        drive = stride.drive and (stride.drive if self._is_whole else self._own(stride.drive))
+        if drive and island.calm >= _ASLEEP and not (nearby.is_stirred or _is_pushed(drive)):
+            drive = None
+        if not drive and not readings:
+            return Outcome(island, island.belief, ())
+        rbpf, control = (
+            self.rbpf(stride.driven, stride.particles),
+            drive and Control(drive, stride.elapsed, nearby.biases),
         )
-        control = drive and Control(
-            drive if self._is_whole else self._own(drive), float(not stride.starts_row)
-        )
-        step = self.rbpf(stride.driven, stride.particles).step(island.belief, control, readings or None, rng)
-        if isinstance(step.transition, ContactTransition):
-            last = LastStep.of(step.transition.step, step.belief.log_weights)
-        after = Island(island.trees, step.belief, island.follower, step.feasible, last)
-        outcome = Outcome(after, island.belief, step)
-        if readings and (plan := self.measurement.plan(readings)).sensors:
-            return self._reviewed(outcome, stride, readings, plan)
-        return outcome
+        # What is felt comes first and apart, so that the follower's contest is about poses alone.
+        felt = Felt(nearby.wrenches) if nearby.wrenches else None
+        steps, verdicts, biases = [], [], {}
+        if felt:
+            steps.append(attrs.evolve(rbpf, recoverer=None).step(island.belief, control, felt, rng))
+            verdicts, belief = _verdicts(steps[0], tuple(felt.readings)), steps[0].belief
+            biases = {
+                i: bias_in(belief.points, belief.covariance, belief.weights, self.layout, i)
+                for i in felt.readings
+            }
+        if readings or not felt:
+            belief, control = (steps[0].belief, None) if felt else (island.belief, control)
+            steps.append(rbpf.step(belief, control, readings or None, rng))
+        belief, feasible, contacts = steps[-1].belief, steps[-1].feasible, island.contacts
+        if isinstance(steps[0].transition, ContactTransition):
+            contacts = closed_contacts(steps[0].transition.step, steps[0].belief.log_weights)
+        follower, lost = island.follower, False
+        if readings and (sensors := self.measurement.plan(readings).sensors):
+            follower, lost, seen = self._reviewed(follower, steps[-1], stride, readings, sensors)
+            verdicts += seen
+        if lost:
+            belief, feasible = rbpf.project(self.following.blend(belief, follower))
+        footprint = Footprint.of(belief, self.layout)
+        calm = footprint.is_still * (island.calm + bool(drive and not stride.elapsed))
+        if drive and (nearby.is_stirred or _is_pushed(drive)):
+            calm = 0
+        after = Island(island.trees, belief, follower, footprint, feasible, contacts, calm, biases)
+        return Outcome(after, island.belief, tuple(steps), verdicts, lost)
 
-    def _reviewed(self, outcome: Outcome, stride: Stride, readings: Readings, plan: Plan) -> Outcome:
-        """Judge the readings, and restart if the follower has long done better."""
-        island, before = outcome.island, outcome.before
-        belief, feasible = island.belief, island.feasible
-        verdicts = _verdicts(belief, outcome.step, plan)
-        follower, log_likelihood = self.following.read(
-            island.follower, stride.t, readings, stride.driven, belief
-        )
-        gain = log_likelihood - (belief.log_evidence - before.log_evidence)
+    def _reviewed(
+        self, follower: Follower, step: Step, stride: Stride, readings: Readings, sensors: Sequence[int]
+    ) -> tuple[Follower, bool, list[Verdict]]:
+        """The follower after the readings, whether it has long done better, and the verdicts on them."""
+        belief, verdicts = step.belief, _verdicts(step, sensors)
+        follower, log_likelihood = self.following.read(follower, stride.t, readings, stride.driven, belief)
+        gain = log_likelihood - (belief.log_evidence - step.predicted.log_evidence)
         rejected = [verdict.sensor for verdict in verdicts if verdict.rejected]
         refused = len(rejected) == len(verdicts) or not self._sole.isdisjoint(rejected)
         follower, lost = judged(follower, gain, len(readings) + len(verdicts) - 1, refused)
-        if lost:
-            belief, feasible = self.rbpf(stride.driven).project(self.following.blend(belief, follower))
         if lost or follower.in_charge:
             verdicts = [attrs.evolve(v, rejected=v.rejected and follower.ignored) for v in verdicts]
-        after = Island(island.trees, belief, follower, feasible, island.last)
-        return Outcome(after, before, outcome.step, verdicts, lost)
+        return follower, lost, verdicts
 
     def shown(self, island: Island, t: float) -> Belief:
         """The particles that estimates come from."""
@@ -186,10 +227,13 @@ class IslandFilter:
         return Drive(drive.duration, drive.q, drive.v, drive.acceleration, *loads)
 
 
-def _verdicts(belief: Belief, step: Step, plan: Plan) -> Sequence[Verdict]:
-    assert step.correction is not None
-    weights, found = belief.weights, step.correction
-    rejected = [False] * len(plan.sensors)
-    if np.count_nonzero(found.rejected):
-        rejected = (weights.dot(found.rejected) > 0.5).tolist()
-    return list(map(Verdict, plan.sensors, rejected, weights.dot(found.surprise).tolist(), plan.sizes))
+def _is_pushed(drive: Drive) -> bool:
+    return bool(drive.wrenches.any() or drive.torques.any())
+
+
+def _verdicts(step: Step, sensors: Sequence[int]) -> list[Verdict]:
+    """On each block of a step's reading."""
+    assert step.correction is not None and step.observation is not None
+    weights, found, blocks = step.belief.weights, step.correction, step.observation.blocks
+    rejected, surprise = (weights.dot(found.rejected) > 0.5).tolist(), weights.dot(found.surprise).tolist()
+    return list(map(Verdict, sensors, rejected, surprise, (blocks[1:] - blocks[:-1]).tolist()))

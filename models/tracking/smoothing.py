@@ -82,7 +82,11 @@ class _Backwards:
         if outcome.restarted:
             return  # What came after a restart does not descend from what came before.
         smoother = self._smoother(trees)
-        histories = smoother.back(histories, outcome.step)
+        if not outcome.steps:
+            self._ends[trees] = histories, outcome.before
+            return
+        for step in reversed(outcome.steps):
+            histories = smoother.back(histories, step)
         self._ends[trees] = smoother.redrawn(histories, outcome.before, self._rng), outcome.before
 
     def parts(self, state: State, table: Table) -> list[Part]:

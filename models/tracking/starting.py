@@ -87,9 +87,7 @@ class Starter:
         return has_none, has_none and self._sensed[entry.tree], self._level[entry.tree] is not None
 
     def _belief(self, tree: int, point: Floats, covariance: Floats) -> Belief:
-        return Belief.from_gaussian(
-            point, covariance, np.zeros((1, len(self._filters((tree,)).layout.mode_ids)))
-        )
+        return self._filters((tree,)).first_belief(point, covariance[None])
 
     def _lay_down(self, tree: int, point: Floats, islands: Sequence[Island], driven: Floats) -> None:
         name, mechanism = self._level[tree], self._scene.mechanism

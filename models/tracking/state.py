@@ -11,6 +11,7 @@ from ..health.record import Health
 from ..sensing.measurement import Readings, Verdict
 from .island import Island
 from .random import Place
+from .wrenches import Gauges
 
 
 @attrs.frozen(eq=False)
@@ -35,8 +36,8 @@ class State:
     driven_simulated: Floats  # at `simulated`
     driven_velocity: Floats
     inputs: Floats  # in the order of `Scene.input_columns`
-    row_closed: bool  # whether a row has been given since the last step
-    row_duration: float  # the seconds that the particles' contact tallies cover
+    elapsed: float  # the seconds that have been stepped since the last row
+    gauges: Gauges
     pending: tuple[tuple[float, Verdict], ...]  # with the stamps of their readings, which no row has reached
     verdicts: tuple[Verdict, ...]  # on this row's readings
     log_evidence: float

@@ -8,20 +8,24 @@ from typing import Any
 import numpy as np
 
 from ...dynamics.stepping.offsets import CLEARANCES
+from ...dynamics.stepping.values import MASS, VALUES, loose_bodies
 from ...estimation import Belief
 from ...estimation.manifold import minus_one, place_centre, plus_one
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import kernel
 from ...kernels.lanes import add_scaled, clear
 from ...kernels.records import record
-from ..layout import IMPULSE, Layout
+from ..contact.physical_values import whole_inertia
+from ..layout import FORCE, HELD, WRENCH, Layout
 from ..options import Options
 from ..scene import columns
 from ..scene.scene import Scene
-from ..scene.sensors import PlanarSensor, TouchSensor
+from ..scene.sensors import BodySensor, PlanarSensor, TouchSensor
 from .body_state import BODY_COLUMNS, PLANAR_COLUMNS, body_state
 from .engine import Engine
 from .state import State
+
+_INERTIA = ("mass", "cx", "cy", "cz", "mass_std", "cx_std", "cy_std", "cz_std")
 
 
 @record(eq=False)
@@ -60,13 +64,14 @@ class Table:
         driven = [name for group in scene.driven_columns for name in group]
         driven += columns.follower_columns(mechanism)
         names = ["t", *own, *(n for found in extra.values() for n in found), *driven, *self._pairs]
-        self.columns = (*names, *dict.fromkeys(outliers.values()), "mismatch")
+        self.columns = (*names, *dict.fromkeys(outliers.values()), "mismatch", *self._added_columns())
         self.index = index = {name: place for place, name in enumerate(self.columns)}
         self._outliers = {sensor: index[name] for sensor, name in outliers.items()}
         self._driven = self._places(self._positions[nq:])
         self._derived = {body: (self._places(found), list(found.values())) for body, found in extra.items()}
+        lasting = (CLEARANCES + VALUES) * mechanism.tree_count + WRENCH * len(scene.sensors)
         # A kernel holds the interpreter's lock, so threads can share this.
-        self._scratch = np.empty((5, nq + nv + CLEARANCES * mechanism.tree_count)), np.empty((4, 4))
+        self._scratch = np.empty((5, nq + nv + lasting)), np.empty((4, 4))
         self._slots: dict[tuple[int, ...], tuple[Ints, Ints, Ints]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -92,11 +97,13 @@ class Table:
             _fill(
                 *particles,
                 layout.manifold.starts,
-                state.row_duration,
                 *self._slots_of(layout),
+                3 * layout.first_pair,
                 values,
                 *self._scratch,
             )
+            if self._inertias:
+                self._convert_inertias(layout.trees, values)
         if len(self._driven):
             values[self._driven] = self.engine.path.filled(state.driven)
         for body, (places, chosen) in self._derived.items():
@@ -106,7 +113,7 @@ class Table:
                 values[self._outliers[verdict.sensor]] = 1.0
         for island in state.islands:
             if island.mismatch:
-                values[-1] = 1.0
+                values[self.index["mismatch"]] = 1.0
         return values
 
     def body_state(self, state: State, parts: Sequence[Part], name: str) -> Floats:
@@ -122,12 +129,43 @@ class Table:
         covariance = covariance[: 2 * layout.nv, : 2 * layout.nv]
         return body_state(kinematics, layout.mechanism.body_index(name), v, covariance)
 
+    def _added_columns(self) -> list[str]:
+        """Whether each body that a gripper could lift is held, and each loose body's mass and centre."""
+        scene = self.engine.scene
+        bodies = scene.mechanism.bodies
+        self._held = {
+            body.tree: f"{body.name}.held"
+            for body in reversed(bodies if scene.grippers else ())
+            if body.tree >= 0 and body.joint.kind in ("free", "planar")
+        }
+        self._inertias = {
+            bodies[index].tree: (
+                columns.prefixed(bodies[index].name, _INERTIA),
+                *whole_inertia(scene.mechanism, index)[:2],
+            )
+            for index in loose_bodies(scene.mechanism)
+        }
+        return [
+            *reversed(self._held.values()),
+            *(name for names, _, _ in self._inertias.values() for name in names),
+        ]
+
+    def _convert_inertias(self, trees: tuple[int, ...], values: Floats) -> None:
+        """From departures from the model to kilograms and to a point of the body."""
+        for tree in self._inertias.keys() & trees:
+            names, mass, centre = self._inertias[tree]
+            own = values[self.index[names[0]] :]
+            own[0] = mass * math.exp(own[0])
+            own[1:4] += centre
+            own[4] *= own[0]
+
     def _derived_columns(self, taken: set[str]) -> dict[str, dict[str, int]]:
         """What sensors read that is no joint's coordinate: by body and column, its place in `body_state`."""
         found: dict[str, dict[str, int]] = {}
         everything = BODY_COLUMNS + PLANAR_COLUMNS
         for sensor in self.engine.scene.sensors:
-            if body := getattr(sensor, "body", None):
+            if isinstance(sensor, BodySensor):
+                body = sensor.body
                 planar = [
                     *PLANAR_COLUMNS,
                     *(f"{n}{end}" for end in ("", "_std") for n in ("x", "y", "vx", "vy")),
@@ -141,12 +179,28 @@ class Table:
         return np.array([self.index[name] for name in names], dtype=np.int64)
 
     def _slots_of(self, layout: Layout) -> tuple[Ints, Ints, Ints]:
+        """The column of each number of a point, of a step's deviation and of the modes, or -1."""
         if layout.trees not in self._slots:
-            mechanism = self.engine.scene.mechanism
-            means = self._places(self._positions[: mechanism.estimated_nq] + self._velocities)
-            pairs = self._places(self._pairs).reshape(-1, 3)[layout.source_body_pairs].ravel()
-            stds = self._places(self._stds)[layout.step_ids[: 2 * layout.nv]]
-            self._slots[layout.trees] = means[layout.point_ids[: layout.nq + layout.nv]], stds, pairs
+            mechanism, nq, nv = self.engine.scene.mechanism, layout.nq, layout.nv
+            means, stds, modes = (
+                np.full(len(ids), -1) for ids in (layout.point_ids, layout.step_ids, layout.mode_ids)
+            )
+            states = self._places(self._positions[: mechanism.estimated_nq] + self._velocities)
+            means[: nq + nv] = states[layout.point_ids[: nq + nv]]
+            stds[: 2 * nv] = self._places(self._stds)[layout.step_ids[: 2 * nv]]
+            modes[3 * layout.first_pair :] = (
+                self._places(self._pairs).reshape(-1, 3)[layout.source_body_pairs].ravel()
+            )
+            for own, tree in enumerate(layout.trees):
+                if tree in self._held:
+                    modes[3 * (len(layout.trees) + own) + HELD] = self.index[self._held[tree]]
+                if tree in self._inertias:
+                    first, places = (
+                        layout.values.start + VALUES * own + MASS,
+                        self._places(self._inertias[tree][0]),
+                    )
+                    means[first + nq - nv :][:4], stds[first:][:4] = places[:4], places[4:]
+            self._slots[layout.trees] = means, stds, modes
         return self._slots[layout.trees]
 
 
@@ -162,15 +216,15 @@ def _fill(
     log_weights: Floats,
     modes: Floats,
     starts: Ints,
-    duration: float,
     means: Ints,
     stds: Ints,
-    pairs: Ints,
+    tallies: Ints,
+    first_pair: int,
     values: Floats,
     scratch: Floats,
     moment: Floats,
 ) -> None:
-    """Write one part into a row, at the places that `means`, `stds` and `pairs` name."""
+    """Write one part into a row, at the places that `means`, `stds` and `tallies` name."""
     step, shift, squares, mean = scratch[0][: P.shape[1]], scratch[1], scratch[2], scratch[3]
     clear(scratch)
     origin = scratch[4][: points.shape[1]]
@@ -183,14 +237,15 @@ def _fill(
             squares[i] += weight * (P[p, i, i] + step[i] * step[i])
     plus_one(origin, shift, starts, mean)
     for i in range(len(means)):
-        values[means[i]] = mean[i]
+        if means[i] >= 0:
+            values[means[i]] = mean[i]
     for i in range(len(stds)):
-        values[stds[i]] = math.sqrt(abs(squares[i] - shift[i] * shift[i]))
-    for p in range(len(modes) if duration > 0.0 else 0):
+        if stds[i] >= 0:
+            values[stds[i]] = math.sqrt(abs(squares[i] - shift[i] * shift[i]))
+    for p in range(len(modes)):
         weight = math.exp(log_weights[p])
-        for i in range(len(pairs)):
-            total = values[pairs[i]] + weight * modes[p, modes.shape[1] - len(pairs) + i] / (
-                duration if i % 3 == IMPULSE else 1.0
-            )
-            # Weights sum to one only up to rounding.
-            values[pairs[i]] = total if i % 3 == IMPULSE else min(total, 1.0)
+        for i in range(len(tallies)):
+            if tallies[i] >= 0:
+                total = values[tallies[i]] + weight * modes[p, i]
+                # Weights sum to one only up to rounding.
+                values[tallies[i]] = total if i >= first_pair and i % 3 == FORCE else min(total, 1.0)

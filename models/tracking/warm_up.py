@@ -47,7 +47,7 @@ def dry_run(table: Table) -> None:
             for trees in itertools.combinations(range(mechanism.tree_count), size):
                 engine.filters(trees)
 
-    sensors = [sensor for sensor in scene.sensors if not isinstance(sensor, TouchSensor)]
+    sensors = [sensor for sensor in scene.sensors if isinstance(sensor, BodySensor | JointSensor)]
     rng = np.random.default_rng(0)
     readings = {i: measure(_exact(sensor), mechanism, backend, q, rng)[0] for i, sensor in enumerate(sensors)}
     stage = _with_stand_ins(mechanism, poses)

@@ -1,0 +1,144 @@
+"""Contacts as patches that last: their impulses from step to step, and their resistance to turning.
+
+The points of a patch are its corners, while real pressure is spread between them. So friction acts nearer
+to the centre of pressure than they are. A round shape has no such spread, and gets a site of its own that
+resists twisting and rolling. Both go by the impulses that a solve starts from.
+"""
+
+import math
+
+from ...kernels.arrays import Floats, Ints
+from ...kernels.jit import inner, kernel
+from ...kernels.lanes import clear, inner_product
+from ...kernels.rows import column, store, triple
+from ...kernels.vectors import Vector, add, cross, dot, moved, scale, subtract, vector_at
+from ..geometry.shapes import Collider
+from .sites import ROUND, SPIN, Records, Site, in_world, tangents
+from .values import PATCH, factor
+
+# Under even pressure, friction's mean lever as a share of the corners': 0.5 on a line, 0.54 on a square.
+SPREAD = 0.54
+# How far a hard round shape is flattened, in metres. Its patch's radius is the root of this times its own.
+FLATTENED = 1e-5
+# Columns of a remembered load: its pair plus one, its arm, and its force in the world.
+_PAIR, _ARM, _FORCE, LOAD = 0, 1, 4, 7
+LOADS = 24  # for each tree
+
+
+def spin_lever(first: Collider, second: Collider, flattened: float) -> float:
+    """The lever of the friction against twisting and rolling, where one of two shapes is round."""
+    radii = [
+        min(shape.size) if shape.kind == "ellipsoid" else shape.size[0]
+        for shape in (first.shape, second.shape)
+        if shape.kind in ROUND
+    ]
+    return SPREAD * math.sqrt(flattened * min(radii, default=0.0))
+
+
+@kernel
+def remember(records: Records, count: Ints, impulse: Floats, h: float, loads: Floats) -> None:
+    """Fill (N, M, LOAD) `loads` with the forces of the first M loaded contacts."""
+    clear(loads)
+    for p in range(len(count)):
+        found = 0
+        for k in range(count[p]):
+            site = records[p, k]
+            if site.pair >= 0 and impulse[p, k, 0] > 0.0 and found < loads.shape[1]:
+                loads[p, found, _PAIR] = site.pair + 1
+                store(loads[p, found][_ARM:], triple(site.arm_a))
+                store(loads[p, found][_FORCE:], scale(1.0 / h, in_world(site, impulse[p, k])))
+                found += 1
+
+
+@kernel
+def recall(loads: Floats, records: Records, count: Ints, lead: float, guess: Floats) -> None:
+    """Add each remembered load to the impulse of the nearest site of its pair."""
+    for p in range(len(loads)):
+        for m in range(loads.shape[1]):
+            load, nearest, least = loads[p, m], -1, math.inf
+            if load[_PAIR] == 0.0:
+                break
+            for k in range(count[p]):
+                if records[p, k].pair + 1 == load[_PAIR]:
+                    apart = subtract(triple(records[p, k].arm_a), vector_at(load, _ARM))
+                    if dot(apart, apart) < least:
+                        nearest, least = k, dot(apart, apart)
+            if nearest >= 0:
+                normal, push = triple(records[p, nearest].normal), scale(lead, vector_at(load, _FORCE))
+                first, second = tangents(normal)
+                if dot(push, normal) > 0.0:
+                    own = dot(push, normal), dot(push, first), dot(push, second)
+                    store(guess[p, nearest], add(triple(guess[p, nearest]), own))
+
+
+@inner
+def _add_turning(site: Site, axis: Vector, J: Floats, v: Floats, row: Floats) -> float:
+    """Add the two bodies' relative spin about `axis` to a row. Returns what the driven coordinates give."""
+    driven = 0.0
+    for j in range(len(v)):
+        rate = dot(axis, subtract(column(J[site.a], j)[0], column(J[site.b], j)[0]))
+        if j < len(row):
+            row[j] += rate
+        else:
+            driven += rate * v[j]
+    return driven
+
+
+@inner
+def _spread_friction(
+    site: Site, centre: Vector, spread: float, J: Floats, v: Floats, rows: Floats, surface: Floats
+) -> None:
+    normal, out = triple(site.normal), subtract(triple(site.arm_a), centre)
+    rub = scale(spread - 1.0, moved(out, -dot(out, normal), normal))
+    store(site.rub, rub)
+    if dot(rub, rub) > 1e-16:
+        first, second = tangents(normal)
+        surface[1] += _add_turning(site, cross(rub, first), J, v, rows[1])
+        surface[2] += _add_turning(site, cross(rub, second), J, v, rows[2])
+
+
+@inner
+def _make_spin(site: Site, lever: float, J: Floats, v: Floats, rows: Floats, surface: Floats) -> bool:
+    """Its rows are the relative spin times `lever`, which stands in the place of its gap."""
+    site.pair, site.gap = SPIN, lever
+    first, second = tangents(triple(site.normal))
+    clear(rows)
+    for d, axis in enumerate((triple(site.normal), first, second)):
+        surface[d] = _add_turning(site, scale(lever, axis), J, v, rows[d])
+    return inner_product(rows, rows) > 1e-12 * lever * lever
+
+
+@kernel
+def shape_patches(
+    records: Records,
+    count: Ints,
+    jacobian: Floats,
+    surface: Floats,
+    guess: Floats,
+    body_jacobian: Floats,
+    v: Floats,
+    bodies: Records,
+    values: Floats,
+    friction: Floats,
+    spin_levers: Floats,
+    yielding: Records,
+) -> None:
+    """Move each loaded patch's friction inwards, and append the sites of SPIN with their limits."""
+    for p in range(len(count)):
+        end, contacts, J = 0, count[p], body_jacobian[p]
+        while end < contacts and records[p, end].pair >= 0:
+            start, site, load, centre = end, records[p, end], 0.0, (0.0, 0.0, 0.0)
+            while end < contacts and records[p, end].pair == site.pair:
+                load += guess[p, end, 0]
+                centre = moved(centre, guess[p, end, 0], triple(records[p, end].arm_a))
+                end += 1
+            if load <= 0.0:
+                continue
+            size, centre = factor(site, bodies, values[p], PATCH), scale(1.0 / load, centre)
+            for k in range(start, end):
+                spread = min(SPREAD * size, 1.0)
+                _spread_friction(records[p, k], centre, spread, J, v[p], jacobian[p, k], surface[p, k])
+            k, lever = count[p], spin_levers[site.pair] * size
+            if lever > 0.0 and friction[site.pair] > 0.0:
+                records[p, k], yielding[p, k].limit = records[p, start], friction[site.pair] * load
+                count[p] += _make_spin(records[p, k], lever, J, v[p], jacobian[p, k], surface[p, k])

@@ -1,0 +1,184 @@
+"""What a solved step leaves in a particle's modes: who pressed on whom, and what holds each tree."""
+
+import math
+
+import numpy as np
+
+from ...dynamics.stepping.patches import LOADS
+from ...dynamics.stepping.sites import LIMIT, Records
+from ...dynamics.stepping.solver import PUSH, SLIDING
+from ...dynamics.stepping.stepper import SolvedStep, Stepper
+from ...kernels.arrays import Floats, Ints
+from ...kernels.jit import inner, kernel
+from ...kernels.lanes import inner_product
+from ...kernels.rows import triple, twist
+from ...kernels.vectors import add, cross, dot, subtract
+from ..layout import FORCE, HANDLED, HELD, PRESSED, RELATIVE, SLIP, TOUCH, Layout
+from .impacts import trees_of
+
+_HOLDING = 0.25  # the least share of a gripper's force that a held body bears
+# A body is handled from this many steps before a moving one may touch it. A slower approach than this many
+# m/s, or one that takes more seconds to cross the particle's spread, is a sensor's jitter.
+_AHEAD, _JITTER, _LONGEST_WAIT = 3.0, 1e-3, 5.0
+
+
+class Tally:
+    """Reads the contacts of one island's steps."""
+
+    def __init__(self, layout: Layout, stepper: Stepper) -> None:
+        self._layout, self._bodies, self._hand = layout, stepper.bodies, stepper.fingers.hand
+        self._body_trees = np.array([body.tree for body in layout.mechanism.bodies], dtype=np.int64)
+
+    def record(self, step: SolvedStep, modes: Floats, elapsed: float, margin: Floats) -> None:
+        """Note a step in (N, k) `modes`. It began `elapsed` seconds after the previous row."""
+        layout, first, last, N = self._layout, step.pose, step.velocity, len(modes)
+        slots, sites = modes.reshape(N, -1, 3), (last.rows.sites.records, last.problem.count)
+        _note_pairs(
+            first.rows.sites.records, first.problem.count, first.solution.impulse, *sites,
+            last.solution.impulse, last.solution.mode, self._body_trees, layout.tree_of, layout.body_pair_of,
+            len(layout.trees), len(layout.body_pairs), elapsed, step.duration, slots,
+        )  # fmt: skip
+        _note_carriers(
+            *sites, last.solution.impulse, last.problem.yielding, last.problem.travel, self._bodies,
+            self._hand, step.free.kinematics.jacobian, step.free.v, last.solution.velocity, layout.extents,
+            slots, np.empty(step.free.v.shape[1]), np.empty(len(self._bodies)),
+        )  # fmt: skip
+        _note_handling(
+            first.rows.sites.records, first.problem.count, first.solution.impulse, first.rows.surface,
+            first.approach, self._bodies, margin, step.duration, len(layout.trees), slots,
+        )  # fmt: skip
+        modes[:, len(layout.mode_ids) :] = step.loads(LOADS * len(layout.trees)).reshape(N, -1)
+
+
+@kernel
+def _note_pairs(
+    first_sites: Records,
+    first_count: Ints,
+    first_impulse: Floats,
+    sites: Records,
+    count: Ints,
+    impulse: Floats,
+    mode: Ints,
+    body_trees: Ints,
+    tree_of: Ints,
+    body_pair_of: Ints,
+    trees: int,
+    pairs: int,
+    elapsed: float,
+    h: float,
+    modes: Floats,
+) -> None:
+    """Bodies touch if they pressed in either solve. The last one tells how hard, and whether they slid."""
+    for p in range(len(count)):
+        for tree in range(trees):
+            modes[p, tree, PRESSED] = 0.0
+        for slot in range(2 * trees, 2 * trees + pairs):
+            modes[p, slot, FORCE] *= elapsed / (elapsed + h)
+            if elapsed == 0.0:
+                modes[p, slot, TOUCH] = modes[p, slot, SLIP] = 0.0
+        for index in range(first_count[p] + count[p]):
+            k = index - first_count[p]
+            site = first_sites[p, index] if k < 0 else sites[p, k]
+            push = first_impulse[p, index, 0] if k < 0 else impulse[p, k, 0]
+            if push <= 0.0 or site.pair < LIMIT:
+                continue
+            for tree in trees_of(site, body_trees, tree_of):
+                if tree >= 0:
+                    modes[p, tree, PRESSED] = 1.0
+            if site.pair >= 0:
+                tally = modes[p, 2 * trees + body_pair_of[site.pair]]
+                tally[TOUCH] = 1.0
+                if k >= 0:
+                    tally[FORCE] += push / (elapsed + h)
+                    tally[SLIP] = max(tally[SLIP], 1.0 * (mode[p, k] == SLIDING))
+
+
+@inner
+def _relative_speed(records: Records, k: int, J: Floats, v: Floats, size: float) -> float:
+    site = records[k]
+    (spin_a, on_a), (spin_b, on_b) = twist(J[site.a], v), twist(J[site.b], v)
+    spin = subtract(spin_a, spin_b)
+    slip = subtract(
+        add(on_a, cross(spin_a, triple(site.arm_a))), add(on_b, cross(spin_b, triple(site.arm_b)))
+    )
+    return math.sqrt(dot(slip, slip) + size * size * dot(spin, spin))
+
+
+@kernel
+def _note_carriers(
+    sites: Records,
+    count: Ints,
+    impulse: Floats,
+    yielding: Records,
+    travel: Floats,
+    bodies: Records,
+    hand: Ints,
+    J: Floats,
+    before: Floats,
+    after: Floats,
+    extents: Floats,
+    modes: Floats,
+    v: Floats,
+    borne: Floats,
+) -> None:
+    for p in range(len(count)):
+        for j in range(len(v)):
+            v[j] = after[p, j] if j < after.shape[1] else before[p, j]
+        for tree in range(len(extents)):
+            slot, main, most, parts, squeeze = modes[p, len(extents) + tree], -1, 0.0, 0, 0.0
+            slot[RELATIVE] = -1.0
+            for body in range(len(borne)):
+                borne[body] = 0.0
+            for k in range(count[p]):
+                site, push = sites[p, k], impulse[p, k, 0]
+                if (
+                    site.pair < 0
+                    or push <= 0.0
+                    or (bodies[site.a].tree == tree) == (bodies[site.b].tree == tree)
+                ):
+                    continue
+                other = site.b if bodies[site.a].tree == tree else site.a
+                parts += hand[other] >= 0 and borne[other] == 0.0
+                borne[other] += push
+                if borne[other] > most:
+                    main, most = k if bodies[other].moves else -1, borne[other]
+                if yielding[p, k].give != 0.0:
+                    squeeze += yielding[p, k].give * push / travel[p, yielding[p, k].gripper, PUSH]
+            slot[HELD] = parts >= 2 and squeeze >= _HOLDING
+            if main >= 0:
+                slot[RELATIVE] = _relative_speed(sites[p], main, J[p], v, extents[tree])
+
+
+@kernel
+def _note_handling(
+    sites: Records,
+    count: Ints,
+    impulse: Floats,
+    surface: Floats,
+    approach: Floats,
+    bodies: Records,
+    margin: Floats,
+    h: float,
+    trees: int,
+    modes: Floats,
+) -> None:
+    """A tree is handled by a driven body that holds it or moves against it, or by a tree that is handled."""
+    for p in range(len(count)):
+        flags, jitter = modes[p, trees : 2 * trees], max(_JITTER, margin[p] / _LONGEST_WAIT)
+        for tree in range(trees):
+            if flags[tree, HELD] and flags[tree, HANDLED] == 0.0:
+                flags[tree, HANDLED] = 1.0
+        for index in range(trees * count[p]):
+            k = index % count[p]
+            site, pressed = sites[p, k], impulse[p, k, 0] > 0.0
+            if site.pair < 0 or not bodies[site.a].moves & bodies[site.b].moves:
+                continue
+            a, b = bodies[site.a].tree, bodies[site.b].tree
+            if min(a, b) >= 0:
+                closing, acts = approach[p, k], max(flags[a, HANDLED], flags[b, HANDLED]) > 0.0
+            else:
+                closing, acts = -surface[p, k, 0], inner_product(surface[p, k], surface[p, k]) > jitter**2
+            if acts and (pressed or (closing > jitter and site.gap < margin[p] + _AHEAD * h * closing)):
+                for tree in (a, b):
+                    if tree >= 0 and flags[tree, HANDLED] == 0.0:
+                        flags[tree, HANDLED] = 1.0
