@@ -4,7 +4,8 @@ import math
 
 from ...kernels.arrays import Floats
 from ...kernels.jit import inner
-from ...kernels.vectors import Vector, dot, load, moved, scale, subtract
+from ...kernels.rows import matrix_of
+from ...kernels.vectors import Vector, apply, dot, load, moved, scale, subtract, transpose
 from .candidates import propose
 from .solids import (
     BEYOND,
@@ -26,6 +27,7 @@ from .solids import (
     world_direction,
 )
 
+SUNK = 0.25  # relative to its width: a solid that is deeper behind a piece's face may be on another side
 STEEP = 0.7  # the sine of the slope above which the upper of two points cannot touch before the lower
 _PAST_CREASE = (
     0.03  # relative to the other solid's width: how far a face reaches under the surface that rises
@@ -39,20 +41,32 @@ def is_piece(s: Solid) -> bool:
 
 @inner
 def front_face(piece: Solid, other: Solid, mesh: Floats, reach: float) -> tuple[int, float]:
-    """The outer face over which the other solid is highest, or -1, and that height. Stops at `reach`."""
+    """The outer face over which the other solid is highest, or -1, and that height.
+
+    It stops at any face, even a covered one, that shows the other solid to be out of reach.
+    """
     face, best, between = -1, -math.inf, subtract(origin(other), origin(piece))
     for row in range(piece.first_face, piece.end_face):
+        up = world_direction(piece, load(mesh, row, 0))
+        middle = dot(up, between) - mesh[row, 3]
+        height = middle - extent(other, up)
+        if height >= reach:
+            return row, height
         if mesh[row, EXPOSURE] != COVERED:
-            up = world_direction(piece, load(mesh, row, 0))
-            middle = dot(up, between) - mesh[row, 3]
-            height = middle - extent(other, up)
-            if other.kind == CONVEX and height < reach and middle + other.radius > best:
+            if other.kind == CONVEX and middle + other.least > best:
                 height = lowest(other, mesh, up) - dot(up, origin(piece)) - mesh[row, 3]
             if height > best:
                 face, best = row, height
-                if best >= reach:
-                    break
     return face, best
+
+
+@inner
+def _height(s: Solid, mesh: Floats, p: Vector) -> float:
+    """The greatest height of a point, in a polytope's frame, over any of its faces."""
+    height = -math.inf
+    for row in range(s.first_face, s.end_face):
+        height = max(height, dot(load(mesh, row, 0), p) - mesh[row, 3])
+    return height
 
 
 @inner
@@ -84,17 +98,17 @@ def over_face(
     """
     normal = load(mesh, face, 0)
     up = world_direction(piece, normal)
-    level, thickness = dot(up, origin(piece)) + mesh[face, 3], 2.0 * extent(piece, up)
+    level = dot(up, origin(piece)) + mesh[face, 3]
     listed = extremes(other, mesh, scale(-1.0, up), points)
     foot = load(points, 0, 0)
     for row in range(1, listed):
         if dot(up, load(points, row, 0)) < dot(up, foot):
             foot = load(points, row, 0)
-    count = 0
+    count, is_in_front = 0, dot(up, foot) - level > -SUNK * other.width
     for row in range(listed):
         point = load(points, row, 0)
         gap, offset = dot(up, point) - level, subtract(point, foot)
-        if not -thickness < gap < reach or dot(up, offset) ** 2 > STEEP**2 * dot(offset, offset):
+        if not gap < reach or dot(up, offset) ** 2 > STEEP**2 * dot(offset, offset):
             continue
         p, inside = local_point(piece, point), True
         for corner in range(int(mesh[face, 4]), int(mesh[face, 5])):
@@ -104,7 +118,8 @@ def over_face(
             if dot(load(mesh, corner, 3), subtract(p, load(mesh, corner, 0))) > allowed:
                 inside = False
                 break
-        if inside:
+        # A solid that reaches far behind the face may be passing by the piece's back.
+        if inside and (is_in_front or gap > 0.0 or _height(piece, mesh, p) < piece.slack):
             propose(found, count, moved(point, -0.5 * gap, up), scale(sign, up), gap, 1.0)
             count += 1
     return count
@@ -130,20 +145,21 @@ def is_hidden(
 
     That is so if a sibling goes on from there along the normal, unless the piece stands on it like a wall.
     """
+    rotation, position = poses[0][i, piece.body], poses[1][i]
+    p_B = apply(transpose(matrix_of(rotation)), subtract(point, load(position, piece.body, 0)))
     for link in range(piece.first_sibling, piece.end_sibling):
         s: Solid = solids[int(mesh[link, 0])]
+        slack, mount = max(piece.slack, s.slack), s.mount
+        p = apply(matrix_of(mount), subtract(p_B, load(mount, 3, 0)))
+        if max(abs(p[0]) - s.x, max(abs(p[1]) - s.y, abs(p[2]) - s.z)) > slack or _height(s, mesh, p) > slack:
+            continue
         place(s, poses, i)
-        slack, p = max(piece.slack, s.slack), local_point(s, point)
-        if max(abs(p[0]) - s.x, max(abs(p[1]) - s.y, abs(p[2]) - s.z)) > slack:
+        if -lowest(s, mesh, scale(-1.0, normal)) < dot(normal, point) + slack:
             continue
-        height, surface = -math.inf, -math.inf
+        surface = -math.inf
         for row in range(s.first_face, s.end_face):
-            over = dot(load(mesh, row, 0), p) - mesh[row, 3]
-            height = max(height, over)
             if mesh[row, EXPOSURE] != COVERED:
-                surface = max(surface, over)
-        if height > slack or -lowest(s, mesh, scale(-1.0, normal)) < dot(normal, point) + slack:
-            continue
+                surface = max(surface, dot(load(mesh, row, 0), p) - mesh[row, 3])
         is_wall = False
         for row in range(s.first_face, s.end_face):
             if (

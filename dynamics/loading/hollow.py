@@ -21,7 +21,7 @@ from ..meshes.surface import read_obj
 from .cache import cache_folder
 
 DEFAULT_TOLERANCE = 0.001
-_METHOD = 1  # part of the cache's key: raise it when the same mesh would give other pieces
+_METHOD = 2  # part of the cache's key: raise it when the same mesh would give other pieces
 _KEEP_HULL = "If its hull will do, list the body under hulls in [contact]."
 
 

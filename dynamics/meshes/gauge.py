@@ -8,7 +8,7 @@ from .surface import area_vectors, winding
 _MARKS = 20_000  # points that lead to the large faces; every face has one at its centre too
 _NEAREST = 6
 _SPREAD = 150  # points that are tried on a piece, beside the middles of its faces and edges
-_WINDING_WORK = 1_000_000  # points times triangles, for one piece
+_CHECKS = 1_000_000  # points times triangles, for one piece
 
 
 def scattered(triangles: Floats, count: int) -> tuple[Floats, Ints]:
@@ -29,19 +29,15 @@ class Gauge:
         areas = area_vectors(triangles)
         self.normals = areas / np.linalg.norm(areas, axis=1, keepdims=True)
         self.size = float(np.ptp(triangles, axis=(0, 1)).max())
+        self._low, self._high = triangles.min(axis=1), triangles.max(axis=1)
         points, rows = scattered(triangles, _MARKS)
         self._faces = np.concatenate([rows, np.arange(len(triangles))])
         self._tree = KDTree(np.vstack([points, triangles.mean(axis=1)]), 32, False, balanced_tree=False)
 
     def offsets(self, points: Floats) -> tuple[Floats, Floats]:
         """From the nearest point of the surface to each point, and that distance, negative behind it."""
-        from trimesh.triangles import closest_point
-
         faces = self._faces[self._tree.query(points, _NEAREST, eps=0.02)[1]]
-        # In a large unit, since trimesh's thresholds are absolute.
-        unit = 1e-3 * self.size
-        near = (self.triangles[faces] - points[:, None, None]).reshape(-1, 3, 3) / unit
-        away = -unit * closest_point(near, np.zeros((len(near), 3))).reshape(-1, _NEAREST, 3)
+        away = self._away(points[:, None], self.triangles[faces])
         lengths, heights = np.linalg.norm(away, axis=2), np.sum(away * self.normals[faces], axis=2)
         # Of the faces that meet at the nearest point, the one seen most squarely tells the side.
         best = np.arange(len(points)), np.nanargmin(lengths - 1e-3 * np.abs(heights), axis=1)
@@ -57,11 +53,26 @@ class Gauge:
         points = np.vstack([large.mean(axis=1), np.unique(middles, axis=0), scattered(skin, _SPREAD)[0]])
         heights = self.offsets(points)[1]
         order = np.argsort(-heights)[: np.count_nonzero(heights > 0)]
-        if solid:
+        # The highest are checked against every triangle, as far as time allows.
+        checked, error = max(_CHECKS // len(self.triangles), 4), 0.0
+        for index in order[:checked]:
+            if heights[index] <= max(error, 1e-5 * self.size):
+                break
             # A point over a hole, or before a face that is itself inside, is not out in the open.
-            checked = max(_WINDING_WORK // len(self.triangles), 4)
-            for index in order[:checked]:
-                if winding(self.triangles, points[index, None])[0] < 0.3:
-                    return float(heights[index])
-            order = order[checked:]
-        return float(heights[order].max(initial=0.0))
+            if not solid or winding(self.triangles, points[index, None])[0] < 0.3:
+                error = max(error, self._distance(points[index], heights[index]))
+        return float(heights[order[checked:]].max(initial=error))
+
+    def _distance(self, point: Floats, most: float) -> float:
+        near = np.flatnonzero(((self._low < point + most) & (point - most < self._high)).all(axis=1))
+        if not 0 < len(near) <= _MARKS:
+            return most
+        return min(most, np.linalg.norm(self._away(point, self.triangles[near]), axis=1).min())
+
+    def _away(self, points: Floats, triangles: Floats) -> Floats:
+        """From the nearest point of each triangle (..., 3, 3) to its point (..., 3)."""
+        from trimesh.triangles import closest_point
+
+        unit = 1e-3 * self.size  # trimesh's thresholds are absolute
+        near = (triangles - points[..., None, :]).reshape(-1, 3, 3) / unit
+        return -unit * closest_point(near, np.zeros((len(near), 3))).reshape(triangles.shape[:-1])

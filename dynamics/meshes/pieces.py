@@ -15,6 +15,7 @@ from .surface import area_vectors, is_wide_open, parts, winding
 MOST_TRIANGLES = 1_000_000
 MOST_PIECES = 256
 _FINEST = 1e-3  # relative to the mesh's size: the least tolerance that is aimed for
+_EXACT = 0.2  # the share of the allowed error that is as good as none
 _MOST_VERTICES = 256  # of a part that is convex as it is
 
 
@@ -67,14 +68,25 @@ def decompose(vertices: Floats, faces: Ints, tolerance: float, on_start: Callabl
             else:
                 found, error = thickened(gauge, allowed, max(MOST_PIECES // len(shells), 1))
                 pieces, errors = pieces + found, [*errors, error]
+    room = MOST_PIECES - len(pieces)
+    cut, error = _cut(cutters, allowed, room)
+    # A mesh with few facets may be a few cuts from exact, and its contacts are then cleaner and cheaper.
+    finer, least = _cut(cutters, _EXACT * allowed, min(2 * len(cut) + 8, room))
+    if least <= _EXACT * allowed:
+        cut, error = finer, least
+    return Decomposition(pieces + cut, max([*errors, error]), closed_over)
+
+
+def _cut(cutters: list[Cutter], allowed: float, most: int) -> tuple[list[Floats], float]:
+    """Cut the worst piece until all are within `allowed` or there are `most`. Returns them and the error."""
     # Some cuts leave nothing on one side.
-    for _ in range(2 * MOST_PIECES if cutters else 0):
+    for _ in range(2 * most if cutters else 0):
         worst = max(cutters, key=lambda cutter: cutter.mendable)
-        if worst.mendable <= allowed or len(pieces) + sum(len(c.pieces) for c in cutters) >= MOST_PIECES:
+        if worst.mendable <= allowed or sum(len(cutter.pieces) for cutter in cutters) >= most:
             break
         worst.cut()
-    pieces += [piece for cutter in cutters for piece in cutter.pieces]
-    return Decomposition(pieces, max(errors + [cutter.error for cutter in cutters]), closed_over)
+    pieces = [piece for cutter in cutters for piece in cutter.pieces]
+    return pieces, max((cutter.error for cutter in cutters), default=0.0)
 
 
 def _with_area(vertices: Floats, faces: Ints, size: float) -> Ints:
