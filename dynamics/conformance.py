@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.spatial.transform import Rotation
 
-from ..kernels.arrays import Floats
+from ..kernels.arrays import Floats, Ints
 from .backend import Backend, Dynamics, Kinematics
 from .backends import BackendFactory, make_backend
 from .conformance_cases import CASES, Case, case_from_files
@@ -94,7 +94,7 @@ def _check_case(backend: Backend, case: Case, examples: int) -> None:
         _check_jacobians(backend, mechanism, q, v)
         _check_purity(backend, q, v)
         _check_gaps(backend, case, q[[1, 2, 2, 2, 3]], np.array([1, 0.2, 1, -0.1, 0]) * _REACH)
-        _check_contact_jacobians(backend, mechanism, q[1:], random.uniform(-1, 1, (3, mechanism.nv)))
+        _check_contact_jacobians(backend, case, q[1:], random.uniform(-1, 1, (3, mechanism.nv)))
 
     check()
 
@@ -144,14 +144,18 @@ def _check_gaps(backend: Backend, case: Case, q: Floats, reach: Floats) -> None:
     patches = backend.contacts(q, backend.kinematics(q), reach)
     _check_patches(patches, reach, len(case.mechanism.pairs))
     # A pair that is out of reach has no points. Both sides count it as just at reach.
-    limit = reach[:, None]
-    found = np.clip(_smallest(patches, patches.gap, len(case.mechanism.pairs)), _DEEP, limit)
-    expected = np.clip([case.gaps(row) for row in q], _DEEP, limit)
+    limit, groups = reach[:, None], case.groups
+    found = np.clip(_smallest(patches, patches.gap, groups), _deepest(groups), limit)
+    expected = np.full_like(found, np.inf)
+    for least, row in zip(expected, q, strict=True):
+        np.minimum.at(least, groups, case.gaps(row))
+    expected = np.clip(expected, _deepest(groups), limit)
     # Drake's search now and then stops millimetres short. The backend's own points can prove that it did.
-    for n, pair in zip(*np.nonzero(found < expected - _GAP_TOLERANCE), strict=True):
-        k = min(np.flatnonzero(patches.pair[n, : patches.count[n]] == pair), key=patches.gap[n].__getitem__)
+    for n, group in zip(*np.nonzero(found < expected - _GAP_TOLERANCE), strict=True):
+        own = np.flatnonzero(groups[patches.pair[n, : patches.count[n]]] == group)
+        k = own[patches.gap[n, own].argmin()]
         ends = patches.point[n, k] + np.outer([0.5, -0.5], patches.gap[n, k] * patches.normal[n, k])
-        expected[n, pair] = min(expected[n, pair], case.gap_bound(q[n], pair, ends))
+        expected[n, group] = min(expected[n, group], case.gap_bound(q[n], patches.pair[n, k], ends))
     _compare(found, expected, _GAP_TOLERANCE, "a pair's smallest gap differs from Drake's signed distance")
 
 
@@ -175,21 +179,21 @@ def _check_patches(patches: Patches, reach: Floats, pair_count: int) -> None:
         )
 
 
-def _check_contact_jacobians(backend: Backend, mechanism: Mechanism, q: Floats, direction: Floats) -> None:
+def _check_contact_jacobians(backend: Backend, case: Case, q: Floats, direction: Floats) -> None:
     """The points and normals must tell how fast each pair's gap changes."""
-    step, pair_count, reach = 1e-3, len(mechanism.pairs), np.full(len(q), _REACH)
+    mechanism, groups, step, reach = case.mechanism, case.groups, 1e-3, np.full(len(q), _REACH)
     v = direction * _ranges(mechanism)
     results = []
     for moved in (q, _moved(mechanism, q, step * v), _moved(mechanism, q, -step * v)):
         placed = backend.kinematics(moved)
         patches = backend.contacts(moved, placed, reach)
         rates = _opening_speeds(mechanism, placed, patches, v)
-        results.append([_smallest(patches, patches.gap + h * rates, pair_count) for h in (0.0, step, -step)])
+        results.append([_smallest(patches, patches.gap + h * rates, groups) for h in (0.0, step, -step)])
     (gap, ahead, behind), (after, _, back_from_after), (before, back_from_before, _) = results
     # A gap has kinks where the closest features change, so each step may follow the slope at either end.
     # Slopes are below 1 m per unit of `direction`; the slack is for curvature.
     slack = 0.02 * step
-    usable = (gap > _DEEP) & (gap < 0.8 * _REACH)
+    usable = (gap > _deepest(groups)) & (gap < 0.8 * _REACH)
     for end, forward, backward in ((after, ahead, back_from_after), (before, behind, back_from_before)):
         start, end = gap[usable], end[usable]
         slopes = np.array([forward[usable] - start, end - backward[usable]])
@@ -208,12 +212,17 @@ def _opening_speeds(mechanism: Mechanism, placed: Kinematics, patches: Patches, 
     return speeds
 
 
-def _smallest(patches: Patches, values: Floats, pair_count: int) -> Floats:
-    """The least of `values` (N, K) for each pair: (N, pairs), infinite for a pair without points."""
-    least = np.full((len(values), pair_count), np.inf)
+def _smallest(patches: Patches, values: Floats, groups: Ints) -> Floats:
+    """The least of `values` (N, K) for each group of pairs: (N, pairs), infinite for one without points."""
+    least = np.full((len(values), len(groups)), np.inf)
     for n, count in enumerate(patches.count):
-        np.minimum.at(least[n], patches.pair[n, :count], values[n, :count])
+        np.minimum.at(least[n], groups[patches.pair[n, :count]], values[n, :count])
     return least
+
+
+def _deepest(groups: Ints) -> Floats:
+    """Down to where each group's gap is checked. Drake's way out of one piece may lead into the next."""
+    return np.where(np.bincount(groups, minlength=len(groups)) > 1, 0.0, _DEEP)
 
 
 def _twists(placed: Kinematics, v: Floats) -> Floats:

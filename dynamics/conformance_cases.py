@@ -13,7 +13,9 @@ from pydrake.systems.framework import DiagramBuilder
 
 from ..kernels.arrays import Floats
 from .backend import Dynamics, Kinematics
+from .geometry.finder import ContactFinder
 from .loading.complaints import drake_log
+from .loading.hollow import with_pieces
 from .loading.load import PathLike, load_mechanism, mechanism_from_plant, plain_model
 from .loading.parsing import add_models
 from .mechanism import Mechanism
@@ -132,8 +134,11 @@ class Case:
         build(shop)
         shop.plant.Finalize()
         whole = mechanism_from_plant(shop.plant, shop.scene_graph, ground=_GROUND, driven=driven)
+        # Drake measures a mesh as its hull.
+        whole = with_pieces(whole, 0.0, hulls=range(len(whole.bodies)))
         trees = [whole.bodies[whole.body_index(name)].tree for name in keep]
         self.mechanism: Mechanism = whole.restricted(trees) if keep else whole
+        self.groups = ContactFinder(self.mechanism.colliders, self.mechanism.pairs).groups
         # The bodies that a part leaves out still weigh on the plant's driven joints.
         self.known_rows = slice(self.mechanism.estimated_nv if keep else None)
 

@@ -168,3 +168,24 @@ def test_drake_gives_the_distances_of_near_pairs():
     expected[["halfspace" in pair for pair in kinds]] = np.nan
     expected[0] = np.inf
     np.testing.assert_allclose(distance, expected, atol=1e-4)
+
+
+def test_states_that_share_their_driven_coordinates_get_their_own_answers():
+    case = CASES["restricted"]()
+    mechanism, random = case.mechanism, np.random.default_rng(0)
+    q = np.tile(mechanism.default_q, (5, 1))
+    v = random.normal(size=(5, mechanism.nv))
+    for body in mechanism.bodies:
+        if body.joint.kind != "weld":
+            q[:, body.joint.q.stop - 1] += random.normal(0, 0.1, 5)
+    # The third state has the second's driven positions but not its velocities, and the fourth has neither.
+    q[:, mechanism.estimated_nq :] = q[[0, 0, 0, 3, 3], mechanism.estimated_nq :]
+    v[:, mechanism.estimated_nv :] = v[[0, 0, 2, 3, 3], mechanism.estimated_nv :]
+    found, expected = (make_backend(name, mechanism).dynamics(q, v) for name in ("compiled", "drake"))
+    for name in ("rotation", "position", "jacobian"):
+        np.testing.assert_allclose(
+            getattr(found.kinematics, name), getattr(expected.kinematics, name), atol=1e-9
+        )
+    alone = [make_backend("compiled", mechanism).dynamics(q[[k]], v[[k]]) for k in range(5)]
+    np.testing.assert_allclose(found.mass, np.concatenate([each.mass for each in alone]), atol=1e-12)
+    np.testing.assert_allclose(found.force, np.concatenate([each.force for each in alone]), atol=1e-12)
