@@ -6,11 +6,13 @@ import warnings
 from collections.abc import Sequence
 from types import ModuleType
 
-from . import console, demo, evaluate, fit, process, reproduce, simulate, track
+from . import check, console, demo, evaluate, fit, init, process, reproduce, simulate, track
 
 # Each module has a docstring, `add_arguments(parser)` and `run(args) -> int`. Slow imports go inside `run`.
 COMMANDS: dict[str, ModuleType] = {
     "demo": demo,
+    "init": init,
+    "check": check,
     "track": track,
     "simulate": simulate,
     "evaluate": evaluate,

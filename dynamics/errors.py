@@ -10,6 +10,10 @@ class ModelError(ValueError):
     model: int | None = None  # the place of the file at fault among those given, if it is one file's
 
 
+class UnitsError(ModelError):
+    """A mesh is plainly not in metres."""
+
+
 @contextlib.contextmanager
 def blaming(model: int) -> Iterator[None]:
     """Put a fault that is raised inside down to one of the files."""

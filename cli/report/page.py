@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 from scipy.special import chdtri
 
-from ...dynamics import make_backend
+from ...dynamics import Mechanism, make_backend
 from ...kernels.arrays import Floats
 from ...models.scene.columns import position_columns
 from ...models.scene.sensors import JointSensor, Sensor, TouchSensor
@@ -162,20 +162,31 @@ class _Plots:
         mechanism, fixed = self._mechanism, self._mechanism.fixed_poses()
         moving = [index for index in range(len(mechanism.bodies)) if index not in fixed]
         rows = self._recorder.rows.rows[:: -(-len(moving) // _BODIES_AT_FULL_RATE)]
-        poses = poses_of(self._backend, self._q(rows))
-        radii = np.array([max(mechanism.bodies[index].radius, 0.01) for index in moving])[:, None]
-        # A few wild rows, as from a first reading that was an outlier, must not shrink the rest to a dot.
-        low, high = np.percentile(poses[..., :3, 3][:, moving], [1, 99], axis=0)
-        low, high = (low - 1.2 * radii).min(axis=0), (high + 1.2 * radii).max(axis=0)
-        margin = np.maximum(0.4 * (high - low).max() - (high - low), 0) * [0.5, 0.5, 0]
-        return {
-            "t": _times(rows[:, 0]),
-            "poses": [
-                _compact(poses[: 1 if index in fixed else None, index]) for index in range(poses.shape[1])
-            ],
-            "range": np.column_stack([low - margin, high + margin]),
-            "planes": shapes.planes(mechanism, poses[0], (low + high) / 2, float(np.linalg.norm(high - low))),
-        }
+        return replay_of(mechanism, rows[:, 0], poses_of(self._backend, self._q(rows)), moving)
+
+
+def replay_of(mechanism: Mechanism, t: Floats, poses: Floats, shown: list[int]) -> dict[str, Any]:
+    """From X_WB of every body at each time. The view holds the bodies that are `shown`."""
+    fixed = mechanism.fixed_poses()
+    radii = np.array([max(mechanism.bodies[index].radius, 0.01) for index in shown])[:, None]
+    # A few wild rows, as from a first reading that was an outlier, must not shrink the rest to a dot.
+    low, high = np.percentile(poses[..., :3, 3][:, shown], [1, 99], axis=0)
+    low, high = (low - 1.2 * radii).min(axis=0), (high + 1.2 * radii).max(axis=0)
+    if len(t) == 1:  # A body that floats is to be seen above its floor.
+        floors = [
+            (poses[0, c.body] @ c.X_BG)[2, 3] for c in mechanism.colliders if c.shape.kind == "halfspace"
+        ]
+        low[2], high[2] = (
+            min([low[2], *(z - 0.01 for z in floors)]),
+            max([high[2], *(z + 0.01 for z in floors)]),
+        )
+    margin = np.maximum(0.4 * (high - low).max() - (high - low), 0) * [0.5, 0.5, 0]
+    return {
+        "t": _times(t),
+        "poses": [_compact(poses[: 1 if index in fixed else None, index]) for index in range(poses.shape[1])],
+        "range": np.column_stack([low - margin, high + margin]),
+        "planes": shapes.planes(mechanism, poses[0], (low + high) / 2, float(np.linalg.norm(high - low))),
+    }
 
 
 def _times(t: Floats) -> list[float]:

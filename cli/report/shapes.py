@@ -20,7 +20,10 @@ def solids(mechanism: Mechanism) -> list[dict[str, Any]]:
     for collider in mechanism.colliders:
         if 0 < collider.shape.radius < np.inf:
             points, triangles, outlines = _mesh(collider.shape)
-            found.append(_solid(collider, points, triangles, outlines))
+            # A hollow shape is filled only where its pieces are. Its outline stays that of its hull.
+            pieces = [_mesh(piece)[:2] for piece in collider.shape.pieces()[0]]
+            found.append(_solid(collider, points, [] if pieces else triangles, outlines))
+            found += [_solid(collider, *piece, []) for piece in pieces]
     return found
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 from pydrake.geometry import CollisionFilterDeclaration, GeometrySet
 
-from ..errors import ModelError
+from ..errors import ModelError, UnitsError
 from .formats.findings import Findings, Part
 from .formats.model_file import ModelFile
 
@@ -93,7 +93,7 @@ class Added:
                 if mesh.size > _LARGEST_FIXED:
                     self.findings.warn(mesh.place, text)
             elif mesh.size > _LARGEST_MOVING and (mesh.mass or 0.0) < _AIR * mesh.size**3 / 10:
-                raise ModelError(f"{mesh.place}: {text}")
+                raise UnitsError(f"{mesh.place}: {text}")
 
     def _rename(self) -> None:
         name = self.model.name

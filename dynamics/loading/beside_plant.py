@@ -30,15 +30,16 @@ def body_names(models: Sequence[Added]) -> dict[int, str]:
 
 def driven_joints(models: Sequence[Added]) -> set[int]:
     """The indices of the joints of driven models. Loose things around a robot stay estimated."""
-    return {
-        int(joint.index())
-        for added in models
-        for joint in (added.joints if added.model.driven else ())
-        if 0 < joint.num_velocities() < 6
-        or (
-            joint.num_velocities() and any(joint.child_body().index() == root.index() for root in added.roots)
-        )
-    }
+    found = set()
+    for added in (added for added in models if added.model.driven):
+        moving = [joint for joint in added.joints if joint.num_velocities()]
+        loose = [joint for joint in moving if joint.num_velocities() == 6 or joint.type_name() == "planar"]
+        bases = {int(root.index()) for root in added.roots}
+        if len(loose) < len(moving):
+            bases &= {int(joint.parent_body().index()) for joint in added.joints}
+        things = {int(joint.index()) for joint in loose if int(joint.child_body().index()) not in bases}
+        found |= {int(joint.index()) for joint in moving} - things
+    return found
 
 
 def read_follows(models: Sequence[Added]) -> Follows:

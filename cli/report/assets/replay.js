@@ -31,7 +31,7 @@ function bodyParts(common, replay) {
   const solids = [...common.solids, ...replay.planes];
   return common.bodies.flatMap((body, index) => {
     const own = solids.filter((solid) => solid.body === index), poses = replay.poses[index];
-    const vertices = [], triangles = [], moves = poses.length > 1 || body.estimated;
+    const vertices = [], triangles = [], { moves } = body;
     for (const solid of own) {
       for (const triangle of solid.triangles) triangles.push(triangle.map((k) => k + vertices.length));
       vertices.push(...solid.vertices);
