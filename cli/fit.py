@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 # As in models.fitting, which takes too long to import for --help.
 _USUAL = ("friction", "restitution", "noise")
-_ON_REQUEST = ("ground", "delay", "disturbance")
+_ON_REQUEST = ("ground", "delay", "disturbance", "camera")
 _MAX_ROWS = 10_000
 
 
@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     choice = kinds.add_mutually_exclusive_group()
     for option, meaning in (
         ("--also", f"these too, with commas between: {', '.join(_ON_REQUEST)}"),
-        ("--only", "just these, of any of the six"),
+        ("--only", "just these, of either kind"),
     ):
         choice.add_argument(option, type=_kinds, action="extend", metavar="NAMES", help=meaning)
     limits = parser.add_argument_group("limits")

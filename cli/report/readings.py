@@ -10,7 +10,7 @@ from ...dynamics import Backend, Mechanism
 from ...kernels.arrays import Floats
 from ...models.scene.columns import PLANAR, POSITION, prefixed
 from ...models.scene.sensors import BodySensor, JointSensor, PlanarSensor, PoseSensor
-from ...models.scene.symmetry import Symmetry
+from ...models.sensing.flips import unflipped
 from ...models.sensing.mounts import planar_joint
 from ...models.sensing.simulated import camera_poses
 from .recorder import TURNS
@@ -97,29 +97,16 @@ def _read_poses(sensor: BodySensor, readings: Floats, expected: Floats, X_WC: Fl
         turn = np.nan_to_num(readings[:, 2] - np.arctan2(X_CM[:, 1, 0], X_CM[:, 0, 0]))
         X_CM[:, :3, :3] = _about_z(turn) @ X_CM[:, :3, :3]
     X_WB = X_WC @ X_CM @ np.linalg.inv(sensor.marker)
-    X_WB[:, :3, :3] = _unflipped(X_WB[:, :3, :3], expected[:, :3, :3], getattr(sensor, "symmetry", None))
+    X_WB[:, :3, :3] = unflipped(X_WB[:, :3, :3], expected[:, :3, :3], getattr(sensor, "symmetry", None))
     return X_WB
 
 
 def _in_plane(sensor: PlanarSensor, readings: Floats, estimated: Floats) -> Floats:
     """Readings of a planar joint's own coordinates, with the gaps filled."""
     filled = np.where(np.isnan(readings), estimated, readings)
-    R = _unflipped(_about_z(filled[:, 2]), _about_z(estimated[:, 2]), sensor.symmetry)
+    R = unflipped(_about_z(filled[:, 2]), _about_z(estimated[:, 2]), sensor.symmetry)
     filled[:, 2] = estimated[:, 2] + _wrapped(np.arctan2(R[:, 1, 0], R[:, 0, 0]) - estimated[:, 2])
     return filled
-
-
-def _unflipped(read: Floats, expected: Floats, symmetry: Symmetry | None) -> Floats:
-    """Of the rotations that look like each one that was read, the nearest to the expected one."""
-    if symmetry is None:
-        return read
-    like = read[:, None] @ symmetry.rotations
-    if (axis := symmetry.axis) is not None:
-        rest = like.mT @ expected[:, None]
-        skew = (rest - rest.mT)[..., [2, 0, 1], [1, 2, 0]]
-        angles = np.arctan2(skew @ axis, np.trace(rest, axis1=2, axis2=3) - rest @ axis @ axis)
-        like = like @ Rotation.from_rotvec(np.outer(angles, axis)).as_matrix().reshape(like.shape)
-    return like[np.arange(len(read)), np.einsum("nkij,nij->nk", like, expected).argmax(axis=1)]
 
 
 def _about_z(angles: Floats) -> Floats:

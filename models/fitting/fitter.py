@@ -13,6 +13,8 @@ from ...kernels.arrays import Floats
 from ..scene import checks
 from ..scene.scene import Scene
 from ..tracker import Row, Tracker
+from .cameras.refined import Refined
+from .cameras.sightings import cameras_of
 from .evidence import Evidence, OutOfTimeError, has_clock, read_logs
 from .parameters import KINDS, Parameter, changes, parameters_of, with_values
 from .result import Fit, FittedValue
@@ -50,7 +52,7 @@ def fit(
     Args:
         scene: Gives the values to start from, which may be far off.
         logs: Recordings, each as rows for `Tracker.run` or as a table with named columns.
-        what: Any of "friction", "restitution", "noise", "ground", "delay" and "disturbance".
+        what: Any of "friction", "restitution", "noise", "ground", "delay", "disturbance" and "camera".
         seed: The same seed gives the same fit, unless time runs out.
         max_rows: Rows beyond this many, over all logs, are left out.
         time_limit: Seconds after which the search ends with what it has found.
@@ -63,14 +65,19 @@ def fit(
         raise ValueError(f"max_rows is {max_rows!r}. Give a whole number of 2 or more.")
     kinds, text = _kinds(what), SceneText.of(scene)
     parameters = parameters_of(scene, kinds, text)
-    notes = [f"The scene has no {kind} to fit." for kind in kinds if all(p.kind != kind for p in parameters)]
-    if not parameters:
+    cameras = cameras_of(scene) if "camera" in kinds else []
+    found = {p.kind for p in parameters} | ({"camera"} if cameras else set())
+    notes = [f"The scene has no {kind} to fit." for kind in kinds if kind not in found]
+    if not found:
         raise ValueError(" ".join([*notes, f"Choose what to fit from: {', '.join(KINDS)}."]))
     rows, cut = read_logs(scene, logs, max_rows)
     _require_readings(scene, rows)
     if cut:
         notes.append(f"Only the first {max_rows:,} rows were used. Allow more, or choose the liveliest logs.")
 
+    # A misplaced camera would pass for noise, or for a model that is wrong.
+    refined = Refined.of(scene, cameras, rows)
+    stated, scene = scene, refined.applied(scene)
     searched = _searchable(scene, parameters, rows)
     if options.get("particles") is None:
         # The search averages over many runs, so each can do with few.
@@ -81,8 +88,13 @@ def fit(
     numbers = [value.value for value in values.values()]
     edits = {key: x for p, value in changes(scene, parameters, numbers) for key, x in p.edits(value).items()}
     notes += [*troubles, *_doubts(parameters, values.values(), hurried=time.monotonic() > evidence.deadline)]
+    scene = with_values(stated, parameters, numbers)
+    if scene is not stated:
+        # A camera's pose depends on its delay, and its intervals on the noise.
+        refined = Refined.of(scene, cameras, rows)
     on_progress(1.0)
-    return Fit(with_values(scene, parameters, numbers), values, tuple(notes), text, edits)
+    values, notes = dict(refined.values()) | values, [*refined.doubts(), *notes]
+    return Fit(refined.applied(scene), values, tuple(notes), text, {**edits, **refined.edits()})
 
 
 def _kinds(what: Collection[str]) -> list[str]:

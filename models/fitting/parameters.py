@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -14,8 +14,8 @@ from ..scene.sensors import Sensor, TouchSensor
 from .scan import Axis
 from .scene_text import Edits, Pair, SceneText
 
-# In the order in which they are scanned: noise that is stated far too small would hide all the others.
-KINDS = ("noise", "delay", "ground", "disturbance", "friction", "restitution")
+# In the order in which they are fitted: noise that is stated far too small would hide all the others.
+KINDS = ("camera", "noise", "delay", "ground", "disturbance", "friction", "restitution")
 
 _NOISE_RANGE = 100.0  # times the stated noise, either way
 _NOISE_STEP = 1.6
@@ -56,7 +56,8 @@ class Parameter:
 
 def parameters_of(scene: Scene, kinds: Collection[str], text: SceneText | None) -> list[Parameter]:
     """All of these kinds that the scene has, in the order of KINDS."""
-    found = {
+    found: dict[str, Iterable[Parameter]] = {
+        "camera": (),  # Its six values are found together, in `cameras`.
         "noise": _noises(scene),
         "delay": _delays(scene),
         "ground": _ground(scene),

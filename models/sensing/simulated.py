@@ -81,11 +81,16 @@ def body_states(backend: Backend, body: int, q: Floats, v: Floats) -> tuple[Floa
     return X_WB, twist
 
 
+def body_poses(backend: Backend, mechanism: Mechanism, body: int, q: Floats) -> Floats:
+    """X_WB (T, 4, 4) at each configuration."""
+    if not body:
+        return np.broadcast_to(np.eye(4), (len(q), 4, 4))
+    return body_states(backend, body, q, np.zeros((len(q), mechanism.nv)))[0]
+
+
 def camera_poses(sensor: BodySensor, mechanism: Mechanism, backend: Backend, q: Floats) -> Floats:
     """X_WC (T, 4, 4) at each configuration."""
-    if mount := mount_of(sensor, mechanism):
-        return body_states(backend, mount, q, np.zeros((len(q), mechanism.nv)))[0] @ sensor.camera
-    return np.broadcast_to(sensor.camera, (len(q), 4, 4))
+    return body_poses(backend, mechanism, mount_of(sensor, mechanism), q) @ sensor.camera
 
 
 def heading(X: Floats) -> Floats:
@@ -106,7 +111,7 @@ def measure(
         return q[:, mechanism.joint(sensor.joint).q] + noise
     if joint := planar_joint(sensor, mechanism):
         return q[:, joint.q] + noise
-    X_WB, _ = body_states(backend, mechanism.body_index(sensor.body), q, np.zeros((len(q), mechanism.nv)))
+    X_WB = body_poses(backend, mechanism, mechanism.body_index(sensor.body), q)
     X_CM = np.linalg.inv(camera_poses(sensor, mechanism, backend, q)) @ X_WB @ sensor.marker
     if isinstance(sensor, PlanarSensor):
         return np.column_stack([X_CM[:, :2, 3], heading(X_CM)]) + noise
