@@ -16,12 +16,14 @@ from ..dynamics.stepping.stepper import Solve, SolvedStep
 from ..estimation import NumericalError, VectorsAndRotations
 from ..kernels.arrays import Floats, Ints
 from ..kernels.jit import kernel
-from ..models import Scene
+from ..models import Scene, WrenchSensor
 from ..models.contact.physical_values import ValuePrior
 from ..models.contact.stepper import stepper_of
 from ..models.layout import FORCE, SLIP, TOUCH, Layout
 from ..models.scene import columns
+from ..models.sensing.tool import Tool
 from .inputs import Inputs
+from .wrenches import contact_impulse, own_impulses
 
 # The solver stops when no contact's velocity changes by more, in m/s.
 _SOLVER_TOLERANCE = 1e-8
@@ -79,6 +81,7 @@ class Motion:
     contact: (
         Floats  # (T, contact pairs, 3): since the start, how often points pressed and slid, and the impulse
     )
+    felt: dict[int, Floats]  # for each wrench sensor, by its place: (T, 6), its impulses since the start
 
 
 def move(
@@ -97,7 +100,8 @@ def move(
     positions, velocities = np.empty((len(moments), q.shape[1])), np.zeros((len(moments), scene.mechanism.nv))
     positions[0], velocities[0, :nv] = q, v
     contact, squeezed = np.zeros((len(moments), len(scene.contact_pairs), 3)), False
-    step = None
+    tools = {i: Tool(scene.mechanism, s) for i, s in enumerate(scene.sensors) if isinstance(s, WrenchSensor)}
+    felt, step = {index: np.zeros((len(moments), 6)) for index in tools}, None
     for k, drives in enumerate(inputs.drives(moments, longest_step), start=1):
         for drive in drives:
             try:
@@ -109,11 +113,18 @@ def move(
                 ) from error
             final, sites = step.velocity.solution, step.velocity.rows.sites
             _tally(sites.records[0], sites.count[0], final.impulse[0], final.mode[0], pair_of, contact[k])
+            for index, tool in tools.items():
+                felt[index][k] += contact_impulse(tool, step)
         positions[k], velocities[k, :nv], velocities[k, nv:] = q, v, drive.v
         assert step is not None
         squeezed = squeezed or _warn_if_squeezed(scene, step.pose, moments[k])
         on_progress(k / (len(moments) - 1))
-    return Motion(moments, np.hstack([positions, driven]), velocities, contact.cumsum(axis=0))
+    positions = np.hstack([positions, driven])
+    for index, tool in tools.items():
+        if tool.sensor.includes_tool:
+            felt[index] += own_impulses(tool, backend, moments, positions, velocities)
+    sums = {index: impulses.cumsum(axis=0) for index, impulses in felt.items()}
+    return Motion(moments, positions, velocities, contact.cumsum(axis=0), sums)
 
 
 def _start(scene: Scene, integrator: Integrator, driven: Floats) -> tuple[Floats, Floats]:

@@ -10,19 +10,31 @@ from scipy.spatial.transform import Rotation
 
 from ..dynamics import Backend, BackendFactory, make_backend
 from ..kernels.arrays import Floats, Ints
-from ..models import PlanarSensor, Scene, TouchSensor
+from ..models import PlanarSensor, Scene, TouchSensor, WrenchSensor
 from ..models.layout import FORCE, SLIP, TOUCH
 from ..models.scene import checks, columns
-from ..models.scene.sensors import Sensor
-from ..models.sensing.simulated import Sampling, as_rate, body_states, heading, measure, samplings, switch
+from ..models.scene.sensors import BodySensor, JointSensor
+from ..models.sensing.simulated import (
+    Sampling,
+    as_rate,
+    body_states,
+    gauge,
+    heading,
+    measure,
+    samplings,
+    switch,
+)
 from .inputs import Inputs
 from .motion import Motion, move
 from .tables import Table, named
+from .wrenches import mean_wrench
 
 # All rows are held in memory.
 MOST_ROWS = 2_000_000
 # Times are whole microseconds, so that those which should coincide do.
 _TICKS = 1e6
+# A wrench reading is the mean over its sensor's period, but over no more seconds than this.
+_LONGEST_MEAN = 0.01
 
 
 @attrs.frozen(eq=False)
@@ -30,7 +42,8 @@ class Simulation:
     """Two tables with the same rows, each a dict from a column's name to an array.
 
     Attributes:
-        truth: The state, the inputs, and who pressed and slid on whom since the previous row.
+        truth: The state, the inputs, and since the previous row who pressed and slid on whom, and the mean of
+            each wrench sensor without noise.
         log: The readings, with NaN for none, and the inputs. `Tracker.track` takes it as it is.
     """
 
@@ -87,18 +100,23 @@ def simulate(
     motion = move(scene, engine, imposed, _seconds(moments, start, imposed.times), longest, rng, on_progress)
     at_rows = np.searchsorted(moments, rows)
     t = motion.t[at_rows]
-    log = {"t": t}
-    for sensor, own, stamp, moment, stream in zip(
-        scene.sensors, schedules, stamps, shown, streams, strict=True
-    ):
-        values = _read(scene, engine, sensor, motion, np.searchsorted(moments, moment), at_rows, stream)
+    log, felt = {"t": t}, {}
+    for index, (own, stamp, moment, stream) in enumerate(zip(schedules, stamps, shown, streams, strict=True)):
+        sensor, at = scene.sensors[index], np.searchsorted(moments, moment)
+        if isinstance(sensor, WrenchSensor):
+            sums, ends, period = motion.felt[index], motion.t[at], min(1 / (own.rate or rate), _LONGEST_MEAN)
+            values = gauge(sensor, mean_wrench(motion.t, sums, ends - period, ends), stream)
+            means = np.nan_to_num(mean_wrench(motion.t, sums, np.append(t[0], t[:-1]), t))
+            felt |= named(sensor.columns, means[:, : len(sensor.columns)])
+        else:
+            values = _read(scene, engine, sensor, motion, at, at_rows, stream)
         arrives = own.arrives(stamp / _TICKS, stream) & (moment >= 0)
         cells = np.full((len(rows), len(sensor.columns)), np.nan)
         cells[np.searchsorted(rows, stamp[arrives])] = values[arrives]
         log |= named(sensor.columns, cells)
     states = _states(scene, engine, motion.q[at_rows], motion.v[at_rows])
     truth = {"t": t.copy()} | states | imposed.columns_at(t) | _contacts(scene, t, motion.contact[at_rows])
-    return Simulation(truth, log | imposed.columns_at(t))
+    return Simulation(truth | felt, log | imposed.columns_at(t))
 
 
 def _started(scene: Scene, initial: Mapping[str, float]) -> Scene:
@@ -129,7 +147,7 @@ def _seconds(ticks: Floats, start: float, given: Floats) -> Floats:
 def _read(
     scene: Scene,
     backend: Backend,
-    sensor: Sensor,
+    sensor: BodySensor | JointSensor | TouchSensor,
     motion: Motion,
     at: Ints,
     rows: Ints,
@@ -152,7 +170,8 @@ def _states(scene: Scene, backend: Backend, q: Floats, v: Floats) -> Table:
     own = [name for body in mechanism.bodies if not body.joint.driven for name in columns.estimated(body)]
     table = {name: joints[name] for name in own if name in joints}
     for sensor in scene.sensors:
-        if body := getattr(sensor, "body", None):
+        if isinstance(sensor, BodySensor):
+            body = sensor.body
             X, twist = body_states(backend, mechanism.body_index(body), q, v)
             if isinstance(sensor, PlanarSensor):
                 names: columns.Columns = (*columns.PLANAR, "vx", "vy", "omega")

@@ -11,7 +11,7 @@ from scipy.special import chdtri
 from ...dynamics import Mechanism, make_backend
 from ...kernels.arrays import Floats
 from ...models.scene.columns import position_columns
-from ...models.scene.sensors import JointSensor, Sensor, TouchSensor
+from ...models.scene.sensors import JointSensor, Sensor, TouchSensor, WrenchSensor
 from . import shapes
 from .readings import Shown, body_readings, joint_readings, poses_of, read_body
 from .recorder import MOST_LANES, Recorder
@@ -85,6 +85,9 @@ class _Plots:
             "subjects": [
                 {"name": label, "series": [series[name] | {"unit": self._unit(name)} for name in names]}
                 for label, names in recorder.subjects.items()
+            ]
+            + [
+                _wrench_plots(sensor) for sensor in recorder.scene.sensors if isinstance(sensor, WrenchSensor)
             ],
             "unplotted": recorder.unplotted,
             "lanes": [
@@ -107,6 +110,8 @@ class _Plots:
     def _unit(self, name: str) -> str:
         label, _, field = name.rpartition(".")
         kinds = {body.joint.name: body.joint.kind for body in self._mechanism.bodies}
+        if field in ("mass", "cx", "cy", "cz"):
+            return "kg" if field == "mass" else "m"
         if field[1:].isdigit() or (field in ("q", "v") and kinds[label] == "other"):
             return ""
         length = (
@@ -136,7 +141,7 @@ class _Plots:
                 "poses": None if shown.poses is None else _compact(shown.poses),
                 "surprise": self._column(kept.rows, (index, "surprise")),
             }
-        if not isinstance(sensor, TouchSensor):
+        if not isinstance(sensor, TouchSensor | WrenchSensor):
             found["body"] = read_body(sensor, self._mechanism)
         if recorder.judged[index]:
             axes, mean = len(sensor.stds), recorder.surprise[index] / recorder.judged[index]
@@ -147,6 +152,8 @@ class _Plots:
         readings = np.column_stack([self._column(rows, (index, name)) for name in sensor.columns])
         if isinstance(sensor, TouchSensor):
             return Shown({"touch": readings[:, 0]})
+        if isinstance(sensor, WrenchSensor):
+            return Shown(dict(zip(sensor.columns, readings.T, strict=True)))
         if isinstance(sensor, JointSensor):
             return joint_readings(sensor, self._mechanism, self._backend, readings, self._q(rows))
         return body_readings(
@@ -187,6 +194,15 @@ def replay_of(mechanism: Mechanism, t: Floats, poses: Floats, shown: list[int]) 
         "range": np.column_stack([low - margin, high + margin]),
         "planes": shapes.planes(mechanism, poses[0], (low + high) / 2, float(np.linalg.norm(high - low))),
     }
+
+
+def _wrench_plots(sensor: WrenchSensor) -> dict[str, Any]:
+    """An estimate has no columns for a wrench, so these show the readings alone."""
+    series: list[Any] = [
+        {"name": name, "mean": [], "low": [], "high": [], "unit": "N" if axis < 3 else "N m"}
+        for axis, name in enumerate(sensor.columns)
+    ]
+    return {"name": sensor.label, "series": series}
 
 
 def _times(t: Floats) -> list[float]:

@@ -83,6 +83,30 @@ def _sign(value: Any) -> float:
     return float(value)
 
 
+def _includes_tool(value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise checks.wrong("includes_tool", value, "true or false")
+    return bool(value)
+
+
+def _range(value: Any, key: str) -> Floats | None:
+    if value is not None and not checks.deviations(value, key, 3).all():
+        raise checks.wrong(key, value, "more than 0")
+    return None if value is None else checks.deviations(value, key, 3)
+
+
+def _force_range(value: Any) -> Floats | None:
+    return _range(value, "force_range")
+
+
+def _torque_range(value: Any) -> Floats | None:
+    return _range(value, "torque_range")
+
+
+def _drift(value: Any) -> float:
+    return checks.number(value, "drift", low=0)
+
+
 def _false_alarm(value: Any) -> float:
     return checks.number(value, "false_alarm", 0, 1)
 
@@ -240,7 +264,9 @@ class WrenchSensor(_Named):
     """Reads what other bodies exert by contact on `body` and on all that it carries, with an unknown bias.
 
     It reads along the axes and about the origin of `frame`, which is X_BS, and multiplies by `sign`. Without
-    `torque_std` it reads forces alone.
+    `torque_std` it reads forces alone. With `includes_tool` it also reads the weight and inertia of those
+    bodies. It clips at plus and minus `force_range` and `torque_range`. Its bias is a random walk of `drift`
+    times the noise for each √s.
     """
 
     body: str = attrs.field(converter=_body)
@@ -248,6 +274,10 @@ class WrenchSensor(_Named):
     torque_std: Floats | None = attrs.field(default=None, converter=_torque_std)
     frame: Floats = attrs.field(default=None, kw_only=True, converter=_frame)
     sign: float = attrs.field(default=1.0, kw_only=True, converter=_sign)
+    includes_tool: bool = attrs.field(default=False, kw_only=True, converter=_includes_tool)
+    force_range: Floats | None = attrs.field(default=None, kw_only=True, converter=_force_range)
+    torque_range: Floats | None = attrs.field(default=None, kw_only=True, converter=_torque_range)
+    drift: float = attrs.field(default=0.1, kw_only=True, converter=_drift)
 
     @property
     def label(self) -> str:

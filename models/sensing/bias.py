@@ -9,7 +9,6 @@ from ..scene.sensors import WrenchSensor
 from .channels import LEAST_STD
 
 _UNKNOWN = 1e3  # N or N m
-DRIFT = 0.1  # in deviations of the noise, for each √s
 
 
 def noise_variances(sensor: WrenchSensor) -> Floats:
@@ -19,7 +18,13 @@ def noise_variances(sensor: WrenchSensor) -> Floats:
 
 def drift_rates(sensor: WrenchSensor) -> Floats:
     """The variance that each bias gains in a second."""
-    return DRIFT**2 * noise_variances(sensor)
+    return sensor.drift**2 * noise_variances(sensor)
+
+
+def ranges(sensor: WrenchSensor) -> Floats:
+    """Where each of the six axes clips."""
+    stated = sensor.force_range, sensor.torque_range
+    return np.concatenate([np.full(3, np.inf) if own is None else own for own in stated])
 
 
 def carried_bodies(mechanism: Mechanism, sensor: WrenchSensor) -> np.ndarray:

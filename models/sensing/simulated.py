@@ -10,7 +10,8 @@ from scipy.spatial.transform import Rotation
 from ...dynamics import Backend, Mechanism
 from ...kernels.arrays import Floats
 from ..scene import checks
-from ..scene.sensors import BodySensor, JointSensor, PlanarSensor, PoseSensor, Sensor
+from ..scene.sensors import BodySensor, JointSensor, PlanarSensor, PoseSensor, Sensor, WrenchSensor
+from .bias import ranges
 from .mounts import mount_of, planar_joint
 
 FASTEST_RATE = 100_000.0  # Hz; times are whole microseconds
@@ -120,6 +121,13 @@ def measure(
         return position
     turned = Rotation.from_rotvec(noise[:, 3:]) * Rotation.from_matrix(X_CM[:, :3, :3])
     return np.hstack([position, turned.as_quat(canonical=True, scalar_first=True)])
+
+
+def gauge(sensor: WrenchSensor, wrenches: Floats, rng: np.random.Generator) -> Floats:
+    """What a wrench sensor that was zeroed reads of (T, 6) true values, in the order of its columns."""
+    axes = len(sensor.stds)
+    noisy = wrenches[:, :axes] + sensor.stds * rng.standard_normal((len(wrenches), axes))
+    return noisy.clip(-ranges(sensor)[:axes], ranges(sensor)[:axes])
 
 
 def switch(pressed: np.ndarray, false_alarm: float, miss: float, rng: np.random.Generator) -> Floats:

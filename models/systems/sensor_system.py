@@ -3,13 +3,14 @@
 import bisect
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from numbers import Integral
 from typing import Any
 
 import attrs
 import numpy as np
 from pydrake.common.value import Value
+from pydrake.multibody.plant import ContactResults, MultibodyPlant
 from pydrake.systems.framework import EventStatus, LeafSystem
 
 from ...dynamics import make_backend
@@ -18,17 +19,23 @@ from ...kernels.arrays import Floats
 from ..scene import columns
 from ..scene.physics import pairs_between
 from ..scene.scene import Scene
-from ..scene.sensors import TouchSensor
-from ..sensing.simulated import Sampling, measure, samplings, switch
+from ..scene.sensors import TouchSensor, WrenchSensor
+from ..sensing.simulated import Sampling, gauge, measure, samplings, switch
+from ..sensing.tool import Tool
 from . import ports
+from .contact_results import geometry_owners, wrench_on
 
 # In periods. Drake's event times are multiples of the period only up to rounding.
 _ROUNDING = 1e-6
+_FELT = 12  # numbers of a sample for each wrench sensor
 
 
 @attrs.frozen(eq=False)
 class _Past:
-    """The recent true positions, which a sensor with a delay shows."""
+    """The recent truth, which a sensor with a delay shows.
+
+    The positions are followed by each wrench sensor's true reading and its tool's momentum.
+    """
 
     times: tuple[float, ...] = ()
     positions: tuple[Floats, ...] = ()
@@ -47,6 +54,7 @@ class SimulatedSensors(LeafSystem):
 
     Each sensor has an output with its own noise, frames and delay, and NaN for no reading. Each driven joint
     has one without noise. A touch sensor is pressed while its bodies are within the scene's tolerance.
+    Wrench sensors need the plant's `contact_results` as a second input.
 
     Args:
         scene: Of the plant whose state comes in.
@@ -70,10 +78,18 @@ class SimulatedSensors(LeafSystem):
         self._backend = make_backend("auto", mechanism)
         names = columns.position_columns(mechanism)
         turning = [body.joint.q.start for body in mechanism.bodies if body.joint.kind in ("free", "ball")]
-        self._manifold = VectorsAndRotations(mechanism.nq, sorted(turning))
+        self._tools = {
+            i: Tool(mechanism, s) for i, s in enumerate(scene.sensors) if isinstance(s, WrenchSensor)
+        }
+        self._owners = geometry_owners(mechanism.plant) if self._tools and mechanism.plant else {}
+        self._manifold = VectorsAndRotations(mechanism.nq + _FELT * len(self._tools), sorted(turning))
         self._delay = max(sensor.delay for sensor in scene.sensors)
+        if any(tool.sensor.includes_tool for tool in self._tools.values()):
+            self._delay = max(self._delay, self._period)  # An acceleration needs the sample before.
 
         self._state = self.DeclareVectorInputPort("state", len(mechanism.layout.default_x))
+        if self._tools:
+            self._contacts = self.DeclareAbstractInputPort("contact_results", Value(ContactResults()))
         self.DeclareAbstractParameter(Value[object](_seed(seed)))
         self.DeclareAbstractState(Value(_Past()))
         if self._delay:
@@ -84,8 +100,22 @@ class SimulatedSensors(LeafSystem):
             places = [names.index(column) for column in own]
             self.DeclareVectorOutputPort(name, len(own), functools.partial(self._show_driven, places))
 
-    def connect(self, builder: Any, state: Any, tracker: Any) -> None:
-        """In a DiagramBuilder, feed the output port `state` to this system, and its outputs to `tracker`."""
+    def connect(self, builder: Any, state: Any, tracker: Any, contact_results: Any = None) -> None:
+        """In a DiagramBuilder, feed the output port `state` to this system, and its outputs to `tracker`.
+
+        Wrench sensors get the port `contact_results`, or else that of the plant which has `state`.
+        """
+        if self._tools:
+            source = (state if contact_results is None else contact_results).get_system()
+            if isinstance(source, MultibodyPlant):
+                self._owners = geometry_owners(source)
+                contact_results = source.get_contact_results_output_port()
+            elif contact_results is None:
+                raise ValueError(
+                    "A wrench sensor needs the plant's contact results, and state is not a plant's port. "
+                    "Give contact_results too."
+                )
+            builder.Connect(contact_results, self._contacts)
         builder.Connect(state, self._state)
         for port in map(self.get_output_port, range(self.num_output_ports())):
             builder.Connect(port, tracker.GetInputPort(port.get_name()))
@@ -99,8 +129,28 @@ class SimulatedSensors(LeafSystem):
         return self._scene.mechanism.from_plant(self._state.Eval(context))[0]
 
     def _past(self, context: Any) -> _Past:
-        past = context.get_abstract_state(0).get_value()
-        return past.with_sample(context.get_time(), self._positions(context), self._delay)
+        past, t = context.get_abstract_state(0).get_value(), context.get_time()
+        q, v = self._scene.mechanism.from_plant(self._state.Eval(context))
+        return past.with_sample(t, np.concatenate([q, *self._felt(context, past, q, v)]), self._delay)
+
+    def _felt(self, context: Any, past: _Past, q: Floats, v: Floats) -> Iterator[Floats]:
+        """What a sample has for each wrench sensor."""
+        mechanism, t = self._scene.mechanism, context.get_time()
+        before = bisect.bisect_left(past.times, t - _ROUNDING * self._period) - 1
+        for index, tool in self._tools.items():
+            placed = tool.placed(self._backend.kinematics(q[None]), v[None])
+            bodies = set(mechanism.layout.body_index[tool.carried].tolist())
+            wrench = wrench_on(bodies, self._contacts.Eval(context), self._owners)[None]
+            if tool.sensor.includes_tool:
+                wrench = wrench + placed.weight
+                if before >= 0:
+                    gained = placed.momentum - past.positions[before][self._place(index) + 6 :][:6]
+                    wrench -= gained / (t - past.times[before])
+            yield np.append(placed.read(wrench), placed.momentum)
+
+    def _place(self, index: int) -> int:
+        """Of a wrench sensor in a sample."""
+        return self._scene.mechanism.nq + _FELT * list(self._tools).index(index)
 
     def _remember(self, context: Any, state: Any) -> Any:
         state.get_mutable_abstract_state(0).set_value(self._past(context))
@@ -116,6 +166,10 @@ class SimulatedSensors(LeafSystem):
         q = self._at(self._past(context), t - sensor.delay) if self._arrives(index, tick, rng) else None
         if q is None:
             output.SetFromVector(np.full(len(sensor.columns), np.nan))
+            return
+        sample, q = q, q[:, : self._scene.mechanism.nq]
+        if isinstance(sensor, WrenchSensor):
+            output.SetFromVector(gauge(sensor, sample[:, self._place(index) :], rng)[0])
         elif isinstance(sensor, TouchSensor):
             output.SetFromVector(switch(self._pressed(sensor, q), sensor.false_alarm, sensor.miss, rng)[0])
         else:
@@ -129,7 +183,7 @@ class SimulatedSensors(LeafSystem):
         return due and bool(sampling.arrives(np.array([now]), rng)[0])
 
     def _at(self, past: _Past, t: float) -> Floats | None:
-        """The positions (1, nq) at `t`, or None if that is before the start."""
+        """The sample, as one row, at `t`, or None if that is before the start."""
         after = bisect.bisect_left(past.times, t - _ROUNDING * self._period)
         end = past.positions[after][None]
         if past.times[after] <= t + _ROUNDING * self._period:
