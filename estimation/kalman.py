@@ -83,7 +83,7 @@ class CompiledKalman:
         noise = np.array(noise, dtype=float, order="C") if noise.ndim == 3 else as_covariance(noise)
         moved = Gaussians(np.empty(prior.mean.shape), noise)
         given = plain(prior.mean), plain(prior.covariance), plain(matrix)
-        _predict(*given, moved.mean, moved.covariance, np.empty((2, *matrix.shape[1:])))
+        _predict(*given, moved.mean, moved.covariance, np.empty((3, *matrix.shape[1:])))
         return moved
 
     def correct(self, prior: Gaussians, observation: Observation) -> Correction:
@@ -136,19 +136,34 @@ def _add_variances(variances: Floats, covariance: Floats) -> None:
             covariance[p, i, i] += variances[p, i]
 
 
+@inner
+def _multiply(A: Floats, is_dense: Floats, B: Floats, product: Floats) -> None:
+    """product += A B. Lasting parts of a state have rows with nothing off the diagonal."""
+    top = 0
+    for i in range(len(A) + 1):
+        if i < len(A) and is_dense[i]:
+            continue
+        if top < i:
+            add_product(product[top:i], 1.0, A[top:i], B)
+        if i < len(A):
+            add_scaled(product[i], A[i, i], B[i])
+        top = i + 1
+
+
 @kernel
 def _predict(old: Floats, P: Floats, A: Floats, mean: Floats, covariance: Floats, scratch: Floats) -> None:
     """`covariance` comes with the noise in it."""
-    n, product, transposed = mean.shape[1], scratch[0], scratch[1]
+    n, product, transposed, is_dense = mean.shape[1], scratch[0], scratch[1], scratch[2, 0]
     for p in range(len(mean)):
         clear(product)
         for i in range(n):
-            mean[p, i] = inner_product(A[p, i], old[p])
-        add_product(product, 1.0, A[p], P[p])
+            mean[p, i], row = inner_product(A[p, i], old[p]), A[p, i]
+            is_dense[i] = inner_product(row[:i], row) + inner_product(row[i + 1 :], row[i + 1 :]) != 0.0
+        _multiply(A[p], is_dense, P[p], product)
         for i in range(n):
             for j in range(n):
                 transposed[i, j] = product[j, i]
-        add_product(covariance[p], 1.0, A[p], transposed)
+        _multiply(A[p], is_dense, transposed, covariance[p])
         for i in range(n):
             for j in range(i):
                 covariance[p, j, i] = covariance[p, i, j]

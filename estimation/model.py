@@ -62,6 +62,7 @@ class Observation:
     blocks: Ints = attrs.field()  # (B + 1,)
     floors: Floats = attrs.field()  # (B,)
     log_likelihood: Floats | float = 0.0  # (N,), of whatever the reading says of the mode itself
+    power: float = 1.0  # of the likelihood in the weights: less than one for errors that repeat
 
     @blocks.default
     def _one_block(self) -> Ints:

@@ -134,7 +134,7 @@ class RBPF:
 
     def _constrain(self, belief: Belief, transition: Transition) -> Projection:
         disturbed = _centred(widened(belief.covariance, transition.disturbance))
-        if transition.constraints is None:
+        if transition.constraints is None or not transition.constraints.count.any():
             return Projection(disturbed)
         return self.before.project(disturbed, transition.constraints)
 
@@ -150,7 +150,7 @@ class RBPF:
     def _correct(self, belief: Belief, reading: Any) -> tuple[Belief, Update]:
         observation = self.model.observation(belief.points, belief.modes, reading)
         found = self.kalman.correct(_centred(belief.covariance), observation)
-        weights = _reweighted(belief, found.log_likelihood + observation.log_likelihood)
+        weights = _reweighted(belief, observation.power * (found.log_likelihood + observation.log_likelihood))
         points = self.manifold.plus(belief.points, found.posterior.mean)
         return Belief(points, found.posterior.covariance, belief.modes, *weights), Update(observation, found)
 

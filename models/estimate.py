@@ -12,6 +12,7 @@ from ..kernels.arrays import Floats
 from .contact.last_step import BODY_A, BODY_B, FORCE, MODE, NORMAL, POINT
 from .scene import checks
 from .scene.columns import alphabetical
+from .tracking.body_state import relative_state
 from .tracking.island import Island
 from .tracking.state import State
 from .tracking.table import Part, Table
@@ -19,7 +20,7 @@ from .tracking.table import Part, Table
 
 @attrs.frozen(eq=False)
 class BodyEstimate:
-    """A body's frame in the world. Rotations' deviations are about the world's axes."""
+    """A body's frame in the world, or in another body's. Rotations' deviations are about that one's axes."""
 
     position: Floats
     quaternion_wxyz: Floats
@@ -90,9 +91,20 @@ class Estimate:
     def __repr__(self) -> str:
         return f"<Estimate at t = {self.t}>"
 
-    def body(self, name: str) -> BodyEstimate:
-        """Pose and velocity of any body of the scene, whatever carries it."""
-        values = self._table.body_state(self._state, self._parts, name)
+    def body(self, name: str, relative_to: str | None = None) -> BodyEstimate:
+        """Pose and velocity of any body of the scene, whatever carries it.
+
+        They are in the world, or else as seen from the body `relative_to`, along and about its axes.
+        """
+        if relative_to is None:
+            values = self._table.body_state(self._state, self._parts, name)
+        else:
+            engine, (q, v) = self._table.engine, self._mean()
+            body, other = map(engine.scene.mechanism.body_index, (name, relative_to))
+            with engine.lock:
+                values = relative_state(
+                    engine.backend().kinematics(q[None]), body, other, v, self._covariance()
+                )
         return BodyEstimate(*np.split(values, [3, 7, 10, 13, 16, 19, 22, 25])[:-1])
 
     def touch(self, first: str, second: str) -> float:

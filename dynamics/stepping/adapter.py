@@ -43,9 +43,15 @@ _GIVE = 0.2
 _NO_GAUGES = Gauges(np.empty((0, 0), np.int64), np.empty((0, 0, 0, 3)))
 
 
-def linearise(stepper: Stepper, step: SolvedStep, gauges: Gauges = _NO_GAUGES) -> LinearStep:
-    """The linear model of each solved contact state. What follows the velocity in ξ stays as it is."""
-    (N, n), K = step.deviation.shape, 3 * step.pose.problem.count.max()
+def linearise(
+    stepper: Stepper, step: SolvedStep, gauges: Gauges = _NO_GAUGES, drawn: Floats | None = None
+) -> LinearStep:
+    """The linear model of each solved contact state. What follows the velocity in ξ stays as it is.
+
+    `drawn` (N, n) is 0 for the numbers of ξ that were not drawn, and so have no say in the region.
+    """
+    drawn = np.ones(step.deviation.shape) if drawn is None else drawn
+    (N, n), K = step.deviation.shape, 3 * step.pose.problem.count.max() * bool(drawn.any())
     model = LinearStep(
         np.zeros((N, n)),
         np.empty((N, n, n)),
@@ -55,9 +61,9 @@ def linearise(stepper: Stepper, step: SolvedStep, gauges: Gauges = _NO_GAUGES) -
         np.zeros(N, np.int64),
         np.empty((N, len(gauges.carried), 6, n + 1 + 2 * step.free.acceleration.shape[1])),
     )
-    mean = final = _velocity_map(stepper, step, step.pose, gauges, model)
+    mean = final = _velocity_map(stepper, step, step.pose, gauges, drawn, model)
     if step.velocity is not step.pose:
-        final = _velocity_map(stepper, step, step.velocity, gauges, model)
+        final = _velocity_map(stepper, step, step.velocity, gauges, drawn, model)
     _assemble(
         step.free.v,
         mean,
@@ -72,7 +78,7 @@ def linearise(stepper: Stepper, step: SolvedStep, gauges: Gauges = _NO_GAUGES) -
 
 
 def _velocity_map(
-    stepper: Stepper, step: SolvedStep, solve: Solve, gauges: Gauges, model: LinearStep
+    stepper: Stepper, step: SolvedStep, solve: Solve, gauges: Gauges, drawn: Floats, model: LinearStep
 ) -> Floats:
     """A solve's velocity: n slopes by ξ, and then a constant. Its inequalities are added to `model`."""
     problem, solution = solve.problem, solve.solution
@@ -113,6 +119,7 @@ def _velocity_map(
         step.deviation,
         by_values,
         2 * nv + CLEARANCES * stepper.mechanism.tree_count,
+        drawn,
         _GIVE * stepper.has_patches,
         is_last,
         (gauges.carried, gauges.origins),

@@ -1,11 +1,13 @@
 """Contacts as patches that last: their impulses from step to step, and their resistance to turning.
 
 The points of a patch are its corners, while real pressure is spread between them. So friction acts nearer
-to the centre of pressure than they are. A round shape has no such spread, and gets a site of its own that
-resists twisting and rolling. Both go by the impulses that a solve starts from.
+to the centre of pressure than they are. A round shape or a pad may touch at one point, and gets a further
+site that resists twisting and rolling. Both go by the impulses that a solve starts from.
 """
 
 import math
+
+import numpy as np
 
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner, kernel
@@ -25,14 +27,16 @@ _PAIR, _ARM, _FORCE, LOAD = 0, 1, 4, 7
 LOADS = 24  # for each tree
 
 
-def spin_lever(first: Collider, second: Collider, flattened: float) -> float:
-    """The lever of the friction against twisting and rolling, where one of two shapes is round."""
-    radii = [
-        min(shape.size) if shape.kind == "ellipsoid" else shape.size[0]
-        for shape in (first.shape, second.shape)
-        if shape.kind in ROUND
-    ]
-    return SPREAD * math.sqrt(flattened * min(radii, default=0.0))
+def spin_lever(first: Collider, second: Collider, sink: float) -> float:
+    """The lever of the friction against twisting and rolling, between shapes that `sink` into each other.
+
+    Hard ones have that only if one is round. Soft ones have it at edges and corners too.
+    """
+    shapes = first.shape, second.shape
+    radii = [min(s.size) if s.kind == "ellipsoid" else s.size[0] for s in shapes if s.kind in ROUND]
+    if sink and not radii:
+        radii = [np.linalg.norm(np.ptp(s.vertices, axis=0)) / 2 for s in shapes if len(s.vertices)]
+    return SPREAD * math.sqrt(max(sink, FLATTENED) * min(radii, default=0.0))
 
 
 @kernel
@@ -87,14 +91,17 @@ def _add_turning(site: Site, axis: Vector, J: Floats, v: Floats, row: Floats) ->
 @inner
 def _spread_friction(
     site: Site, centre: Vector, spread: float, J: Floats, v: Floats, rows: Floats, surface: Floats
-) -> None:
+) -> float:
+    """Returns how far the site is from the centre."""
     normal, out = triple(site.normal), subtract(triple(site.arm_a), centre)
-    rub = scale(spread - 1.0, moved(out, -dot(out, normal), normal))
+    out = moved(out, -dot(out, normal), normal)
+    rub = scale(spread - 1.0, out)
     store(site.rub, rub)
     if dot(rub, rub) > 1e-16:
         first, second = tangents(normal)
         surface[1] += _add_turning(site, cross(rub, first), J, v, rows[1])
         surface[2] += _add_turning(site, cross(rub, second), J, v, rows[2])
+    return math.sqrt(dot(out, out))
 
 
 @inner
@@ -135,10 +142,13 @@ def shape_patches(
             if load <= 0.0:
                 continue
             size, centre = factor(site, bodies, values[p], PATCH), scale(1.0 / load, centre)
+            spread, resists = min(SPREAD * size, 1.0), 0.0
             for k in range(start, end):
-                spread = min(SPREAD * size, 1.0)
-                _spread_friction(records[p, k], centre, spread, J, v[p], jacobian[p, k], surface[p, k])
-            k, lever = count[p], spin_levers[site.pair] * size
-            if lever > 0.0 and friction[site.pair] > 0.0:
-                records[p, k], yielding[p, k].limit = records[p, start], friction[site.pair] * load
+                out = _spread_friction(records[p, k], centre, spread, J, v[p], jacobian[p, k], surface[p, k])
+                resists += guess[p, k, 0] * spread * out
+            k, lever, mu = count[p], spin_levers[site.pair] * size, friction[site.pair]
+            if lever > 0.0 and mu > 0.0:
+                records[p, k], own = records[p, start], yielding[p, k]
+                # Against twisting it adds only what the points themselves lack.
+                own.roll, own.twist = mu * load, mu * max(load - resists / lever, 0.0)
                 count[p] += _make_spin(records[p, k], lever, J, v[p], jacobian[p, k], surface[p, k])

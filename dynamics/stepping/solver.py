@@ -3,7 +3,7 @@
 v = free_velocity + M⁻¹ Jᵀ p,    u = J v + offset,
 0 ≤ p_n ⊥ u_n ≥ 0,    |p_t| ≤ μ p_n,    p_t = −μ p_n u_t / |u_t| wherever u_t ≠ 0.
 
-A pad's u_n also has compliance · p_n − give · σ, where σ is the speed of its gripper's travel, and
+A pad's u also has compliance · p, and its u_n has − give · σ, where σ is the speed of its gripper's travel:
 
     0 ≤ stop − σ ⊥ push − Σ give · p_n ≥ 0.
 """
@@ -34,9 +34,11 @@ _ROUGH, _PATIENCE = 10.0, 5
 # The inverse mass that the sweeps lend to a travel, as a share of its contacts'. It changes no solution.
 _TRAVEL_SHARE = 0.2
 
-# How a contact departs from a rigid point: all zero for one that does not. One with a `limit` is dry friction
-# alone: that bounds the impulse of its first row, and that of the other two.
-YIELDING = np.dtype([("compliance", float), ("give", float), ("gripper", np.int64), ("limit", float)])
+# How a contact departs from a rigid point: all zero for one that does not. One with a `roll` is dry friction
+# alone: `twist` bounds the impulse of its first row, and `roll` that of the other two.
+YIELDING = np.dtype(
+    [("compliance", float), ("give", float), ("gripper", np.int64), ("twist", float), ("roll", float)]
+)
 # Columns of a gripper's travel. SLACK is the travel that pinches something, and OPENING the speed at which
 # the log opens the fingers. The solver fills in the rest.
 PUSH, STOP, SLACK, OPENING, SPEED, CARRIED, _LIGHTNESS, TRAVEL = range(8)
@@ -122,7 +124,7 @@ def solve(
 
 
 @inner
-def _prepare(inverse_mass: Floats, J: Floats, response: Floats, local: Floats) -> None:
+def _prepare(inverse_mass: Floats, J: Floats, compliance: float, response: Floats, local: Floats) -> None:
     """Fill M⁻¹ Jᵀ of one contact, and the numbers of its own 3 x 3 block that a sweep needs."""
     for i in range(J.shape[1]):
         x = y = z = 0.0
@@ -140,7 +142,7 @@ def _prepare(inverse_mass: Floats, J: Floats, response: Floats, local: Floats) -
         first, second = first + J[1, j] * response[0, j], second + J[2, j] * response[0, j]
     # A body that stays in a plane cannot slip along one of the tangents.
     soft = 1e-9 * (normal + a + c)
-    normal, a, c = max(normal, 1e-9 * soft), a + soft, c + soft
+    normal, a, c = max(normal, 1e-9 * soft), a + soft + compliance, c + soft + compliance
     scale = 1.0 / (a * c - b * b)
     local[0], local[1], local[2], local[3] = 1.0 / normal, c * scale, -b * scale, a * scale
     local[4], local[5], local[6], local[7] = (
@@ -239,8 +241,8 @@ def _sweep(
         if opening >= 0.0 and old == 0.0 and mu[k] != BILATERAL:
             continue
         normal = old - opening / lightness
-        if own.limit > 0.0:
-            normal, limit = min(max(normal, -own.limit), own.limit), own.limit
+        if own.roll > 0.0:
+            normal, limit = min(max(normal, -own.twist), own.twist), own.roll
         elif mu[k] == BILATERAL:
             limit = 0.0
         else:
@@ -248,6 +250,7 @@ def _sweep(
             limit = mu[k] * normal
         if own.give != 0.0:
             travel[own.gripper, CARRIED] += own.give * (normal - old)
+        u = u[0], u[1] + own.compliance * p[k, 1], u[2] + own.compliance * p[k, 2]
         change = max(change, _relax(normal, u, limit, local[k], response[k], p[k], v))
     for g in range(len(travel)):
         speed = _speed(travel[g])
@@ -302,7 +305,7 @@ def _solve(
             residual[p] = softness[p] = 0.0
             continue
         for k in range(count[p]):
-            _prepare(inverse_mass[p], J[p, k], response[p, k], local[k])
+            _prepare(inverse_mass[p], J[p, k], yielding[p, k].compliance, response[p, k], local[k])
             for d in range(3):
                 if impulse[p, k, d] != 0.0:
                     add_scaled(v[p], impulse[p, k, d], response[p, k, d])
@@ -329,7 +332,11 @@ def _solve(
                 break
         for k in range(count[p]):
             u, own = _velocity(J[p, k], offset[p, k], v[p]), yielding[p, k]
-            if own.give != 0.0:
-                u = u[0] - own.give * travel[p, own.gripper, SPEED], u[1], u[2]
+            closing = own.give * travel[p, own.gripper, SPEED] if own.give != 0.0 else 0.0
+            u = (
+                u[0] - closing,
+                u[1] + own.compliance * impulse[p, k, 1],
+                u[2] + own.compliance * impulse[p, k, 2],
+            )
             contact_velocity[p, k, 0], contact_velocity[p, k, 1], contact_velocity[p, k, 2] = u
             mode[p, k] = _mode(u, friction[p, k], impulse[p, k])

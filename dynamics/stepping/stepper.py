@@ -22,7 +22,7 @@ from ..mechanism.coordinates import Coordinates
 from .fingers import REACH, SINK, Fingers, plan_travel, soften_pads
 from .free_motion import Drive, FreeDynamics, FreeMotion, with_driven
 from .offsets import CLEARANCES, SURFACE, free_velocity, normal_offsets
-from .patches import FLATTENED, LOAD, recall, remember, shape_patches, spin_lever
+from .patches import LOAD, recall, remember, shape_patches, spin_lever
 from .site_jacobians import SiteRows, moving_bodies, site_rows
 from .sites import SiteFinder, Sites
 from .solver import (
@@ -102,10 +102,10 @@ class Stepper:
         self.bodies = np.array([(b.tree, moves, 1 / (b.radius or np.inf)) for b, moves in facts], BODY)
         self.loose = loose_table(mechanism)
         self.fingers = fingers = fingers or Fingers.of(mechanism, backend)
-        self.has_patches, pad = patches, max(SINK * fingers.tolerance, FLATTENED)
+        self.has_patches, pad = patches, SINK * fingers.tolerance
         pairs = [(mechanism.colliders[a], mechanism.colliders[b]) for a, b in mechanism.pairs]
         self._spin_levers = np.array(
-            [spin_lever(a, b, pad if fingers.finger[[a.body, b.body]].any() else FLATTENED) for a, b in pairs]
+            [spin_lever(a, b, pad if fingers.finger[[a.body, b.body]].any() else 0.0) for a, b in pairs]
         )
         self._spins = np.count_nonzero(self._spin_levers) if patches else 0
 
@@ -220,8 +220,9 @@ class Stepper:
             free.acceleration, given.clearance, given.grip, given.values, deviation, h, is_first, lead == h,
             offset, gradient, friction, approach,
         )  # fmt: skip
-        if travel.size and not is_first:  # A pad's spring starts from the force that the first solve found.
-            offset[:, :, 0] -= yielding["compliance"] * guess[:, :, 0]
+        if travel.size:
+            # A pad is a spring that starts from the guessed force. A gap tells how far it is pressed in.
+            offset[:, :, int(is_first) :] -= yielding["compliance"][:, :, None] * guess[:, :, int(is_first) :]
         problem = ContactProblem(
             free.inverse_mass, velocity, rows.jacobian, offset, friction, sites.count, yielding, travel
         )

@@ -10,9 +10,7 @@ Its solution holds the paper's A (the δv columns), and B u (the δq columns and
 in E and in X, is one row that sums to zero: n slopes by ξ, a constant, the slopes by δq through the levers,
 and those by the change of v.
 
-The levers stand apart because a step is solved with those of the undeviated pose. The region has to be that
-of the very solve that drew the modes. With any other, the regions overlap and truncation biases the mean.
-For the same reason the region says nothing of the physical values, which are not drawn.
+The levers stand apart because the `region` leaves them out.
 """
 
 import math
@@ -23,8 +21,9 @@ from ...kernels.jit import inner, kernel
 from ...kernels.lanes import add_scaled, clear, copy, inner_product, rescale
 from ...kernels.products import add_outer, add_product
 from .lever_terms import add_lever_terms
+from .region import add_inequalities
 from .sites import Records
-from .solver import BILATERAL, OPEN, SLIDING, SPEED, STOP
+from .solver import OPEN, SLIDING, SPEED, STOP
 from .wrenches import HEADING_X, HEADING_Y, add_wrench
 
 # Relative to a contact's own inverse mass.
@@ -76,9 +75,11 @@ def _close(
         E[1, first + j], E[2, first + j] = x * J[1, j] + y * J[2, j], x * J[2, j] - y * J[1, j]
     E[1, n] += x * u[1] + y * u[2]
     E[2, n] += x * u[2] - y * u[1]
-    if yielding.limit > 0.0:
-        compliance, limit = COMPLIANCE * inner_product(J, response), yielding.limit
-        facts[0] = (abs(p[0]) < _SATURATED * limit) / compliance
+    if yielding.roll > 0.0:
+        compliance, limit = COMPLIANCE * inner_product(J, response), yielding.roll
+        facts[0] = (abs(p[0]) < _SATURATED * yielding.twist) / (
+            compliance + slip / max(yielding.twist, 1e-300)
+        )
         slips, rubs = math.hypot(p[1], p[2]) >= _SATURATED * limit, True
     else:
         own = inner_product(J[0], response[0])
@@ -130,6 +131,27 @@ def _weigh_equations(drag: float, Y: Floats, facts: Floats, first: int, W: Float
 
 
 @inner
+def _add_equations(records: Records, mode: Ints, W: Floats, E: Floats, drawn: int, X: Floats) -> None:
+    """X += W E, pair by pair: each moves only its own trees, and has no slopes beyond the `drawn` ones."""
+    end, n = 0, X.shape[1] - 2 * len(X) - 1
+    while end < len(records):
+        start, end = end, end + 1
+        if mode[start] == OPEN:
+            continue
+        while end < len(records) and mode[end] != OPEN and records[end].pair == records[start].pair:
+            end += 1
+        top, own = 0, E[3 * start : 3 * end]
+        for i in range(len(X) + 1):
+            if i < len(X) and inner_product(W[i][3 * start : 3 * end], W[i][3 * start :]) != 0.0:
+                continue
+            if top < i:
+                weights = W[top:i, 3 * start : 3 * end]
+                add_product(X[top:i, :drawn], 1.0, weights, own)
+                add_product(X[top:i, n:], 1.0, weights, own[:, n:])
+            top = i + 1
+
+
+@inner
 def _eliminate(X: Floats, column: Floats) -> None:
     """Gauss-Jordan with row pivoting, until the slopes by v are the identity."""
     first = X.shape[1] - len(X)
@@ -155,72 +177,6 @@ def _is_jammed(X: Floats) -> bool:
     return not abs(squares) < _JAMMED * nv
 
 
-@inner
-def _substitute(X: Floats, E: Floats) -> None:
-    """Make an equation a function of ξ alone, without the levers."""
-    first = len(E) - len(X)
-    add_product(E[: first - len(X)], -1.0, E[first:], X)
-
-
-@inner
-def _require(
-    function: Floats, factor: float, constant: float, deviation: Floats, rows: Floats, bounds: Floats, k: int
-) -> int:
-    """Add the row factor · function + constant ≥ 0 as row k, and return how many rows there now are.
-
-    The solve is inexact, and redundant impulses are not unique. So a row can be wrong about the very
-    deviation that was solved. Such a row is left out, which keeps the region from being empty.
-    """
-    bounds[k] = -factor * function[rows.shape[1]] - constant
-    clear(rows[k])
-    copy(rows[k], function[: len(deviation)])
-    rescale(rows[k], factor)
-    return k + 1 if factor * inner_product(deviation, function) >= bounds[k] else k
-
-
-@inner
-def _add_inequalities(
-    records: Records,
-    mode: Ints,
-    friction: Floats,
-    p: Floats,
-    E: Floats,
-    facts: Floats,
-    X: Floats,
-    with_friction: bool,
-    deviation: Floats,
-    rows: Floats,
-    bounds: Floats,
-    count: int,
-    cone: Floats,
-) -> int:
-    """Open gaps stay open, impulses push, sliding keeps its direction, and sticking stays inside the cone."""
-    n = rows.shape[1]
-    clear(cone)
-    for k in range(len(records)):
-        mu = friction[k]
-        if mu == BILATERAL:
-            continue
-        _substitute(X, E[3 * k])
-        if mode[k] == OPEN:
-            count = _require(E[3 * k], 1.0, 0.0, deviation, rows, bounds, count)
-        else:
-            count = _require(E[3 * k], -facts[k, 0], p[k, 0], deviation, rows, bounds, count)
-        if with_friction and mode[k] != OPEN and mu > 0.0:
-            _substitute(X, E[3 * k + 1])
-            if mode[k] == SLIDING:
-                count = _require(E[3 * k + 1], 1.0, 0.0, deviation, rows, bounds, count)
-            else:
-                # The points of a patch trade friction freely, so only their sum has a bound.
-                add_scaled(cone, -mu * facts[k, 0], E[3 * k][: n + 1])
-                add_scaled(cone, -facts[k, 1], E[3 * k + 1][: n + 1])
-                cone[n] += mu * p[k, 0] + facts[k, HEADING_X] * p[k, 1] + facts[k, HEADING_Y] * p[k, 2]
-        if cone[n] != 0.0 and (k + 1 == len(records) or records[k + 1].pair != records[k].pair):
-            count = _require(cone, 1.0, 0.0, deviation, rows, bounds, count)
-            clear(cone)
-    return count
-
-
 @kernel
 def map_velocities(
     records: Records,
@@ -244,7 +200,8 @@ def map_velocities(
     lead: float,
     deviation: Floats,
     by_values: Floats,
-    drawn: int,
+    first_value: int,
+    drawn: Floats,
     give: float,
     with_friction: bool,
     gauges: tuple[Ints, Floats],
@@ -261,7 +218,8 @@ def map_velocities(
 ) -> None:
     """Fill the first n + 1 columns of `maps`, (N, nv, n + 1 + 2 nv), and append to the rows of the region.
 
-    The first `drawn` numbers of ξ were drawn. `by_values` has the slopes by the next ones at fixed impulses.
+    `drawn` is 1 for the numbers of ξ that were drawn. `by_values` has the slopes by the physical values at
+    fixed impulses.
     """
     nv, n = velocity.shape[1], deviation.shape[1]
     whole, cone = scratch[0][: v.shape[1]], scratch[1][: n + 1]
@@ -295,7 +253,7 @@ def map_velocities(
         for drag in (1.0, 0.0):
             _start(gradient, lead, deviation[p], X)
             for i in range(nv):
-                add_scaled(X[i][drawn:], -1.0, by_values[p, i])
+                add_scaled(X[i][first_value:], -1.0, by_values[p, i])
             if not closed:
                 break
             clear(W)
@@ -304,19 +262,21 @@ def map_velocities(
                     mu = drag * friction[p, k] if mode[p, k] == SLIDING else 0.0
                     _weigh_equations(mu, response[p, k], facts[k], 3 * k, W)
             add_product(X[:, n + 1 : n + 1 + nv], -1.0, inverse_mass[p], stiffness)
-            add_product(X, 1.0, W[:, : 3 * count[p]], E)
+            _add_equations(records[p][: count[p]], mode[p], W, E, first_value, X)
             _eliminate(X, cone)
             if not _is_jammed(X):
                 break
         for s in range(wrenches.shape[1]):
             add_wrench(
                 records[p][: count[p]], mode[p], friction[p], drag, impulse[p], E, facts, X, body_jacobian[p],
-                bodies, gauges[0][s], gauges[1][p, s], drawn if by_values.shape[2] else -1, wrenches[p, s],
+                bodies, gauges[0][s], gauges[1][p, s], first_value if by_values.shape[2] else -1,
+                deviation[p], wrenches[p, s],
             )  # fmt: skip
-        row_count[p] = _add_inequalities(
-            records[p][: count[p]], mode[p], friction[p], impulse[p], E, facts, X, with_friction,
-            deviation[p][:drawn], rows[p], bounds[p], row_count[p], cone,
-        )  # fmt: skip
+        if inner_product(drawn[p], drawn[p]) > 0.0:
+            row_count[p] = add_inequalities(
+                records[p][: count[p]], mode[p], friction[p], impulse[p], E, facts, X, with_friction,
+                deviation[p], drawn[p], rows[p], bounds[p], row_count[p], cone,
+            )  # fmt: skip
         for i in range(nv):
             # Through the solved velocity, since the compliance would let what is held sag step by step.
             X[i, n] = -velocity[p, i] - inner_product(deviation[p], X[i])

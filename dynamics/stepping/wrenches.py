@@ -5,7 +5,7 @@ Given the contact state, each impulse follows from its equation in `velocity_map
 
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner
-from ...kernels.lanes import add_scaled, clear
+from ...kernels.lanes import add_scaled, clear, inner_product
 from ...kernels.products import add_product
 from ...kernels.rows import column, triple
 from ...kernels.vectors import Vector, add, cross, moved, scale, subtract
@@ -60,6 +60,7 @@ def add_wrench(
     carried: Ints,
     origins: Floats,
     first_value: int,
+    deviation: Floats,
     G: Floats,
 ) -> None:
     """Fill the first n + 1 columns of six rows `G`: the impulse on the `carried` bodies, in the world.
@@ -68,6 +69,7 @@ def add_wrench(
     """
     nv, n = len(X), X.shape[1] - 2 * len(X) - 1
     clear(G)
+    force = torque = (0.0, 0.0, 0.0)
     for k in range(len(records)):
         site = records[k]
         if mode[k] == OPEN or SPIN < site.pair < 0 or carried[site.a] == carried[site.b]:
@@ -85,14 +87,17 @@ def add_wrench(
             add_scaled(G[i], -sign * facts[k, 0] * (pressing[i] - mu * dragging[i]), E[3 * k])
             add_scaled(G[i], -sign * facts[k, 1] * dragging[i], E[3 * k + 1])
             add_scaled(G[i], -sign * facts[k, 2] * turning[i], E[3 * k + 2])
-        _add_column(G, n, sign * p[k, 0], pressing)
-        _add_column(G, n, 1.0, _wrench(site, rubbing, rub))
+        rubbed = _wrench(site, rubbing, rub)
+        force = moved(add(force, rubbed[:3]), sign * p[k, 0], pressing[:3])
+        torque = moved(add(torque, rubbed[3:]), sign * p[k, 0], pressing[3:])
         if site.pair >= 0:
             _add_levers(site, own, arm, moved(rub, sign * p[k, 0], normal), J, nv, n + 1, G)
             for tree in (bodies[site.a].tree, bodies[site.b].tree):
                 if tree >= 0 and first_value >= 0 and mode[k] == SLIDING:
                     place = first_value + VALUES * tree + friction_kind(site, bodies)
-                    _add_column(G, place, share_of(site, bodies), _wrench(site, rubbing, rub))
-    for i in range(6):
+                    _add_column(G, place, share_of(site, bodies), rubbed)
+    for i, solved in enumerate(force + torque):
         add_product(G[i][: n + 1 + nv], -1.0, G[i][n + 1 + nv :], X)
+        # Through the solved impulse: the firm equations would magnify what the solver left undone.
+        G[i, n] = solved - inner_product(deviation, G[i])
         add_scaled(G[i], 1.0, G[i][n + 1 : n + 1 + nv])

@@ -8,15 +8,13 @@ import numpy as np
 from ...dynamics.stepping.adapter import Gauges, LinearStep
 from ...dynamics.stepping.stepper import SolvedStep
 from ...kernels.arrays import Floats
+from ...kernels.jit import kernel
+from ...kernels.lanes import add_scaled, clear, inner_product
 from ..layout import WRENCH, Layout
 from ..scene.scene import Scene
 from ..scene.sensors import WrenchSensor
 from ..sensing.bias import Bias, carried_bodies, drift_rates
-
-# The model's error in one reading, as a share of the force, and of its change since the step before. A
-# torque's is that of such a force at the size of the body.
-ERROR, CHANGE_ERROR = 0.1, 0.5
-TORQUE_ERROR = 0.5
+from .wrench_error import model_error
 
 
 @attrs.frozen(eq=False)
@@ -51,24 +49,59 @@ class Feeling:
         return Gauges(self._carried, origins)
 
     def apply(
-        self, linear: LinearStep, step: SolvedStep, points: Floats, fresh: Mapping[int, Bias], noise: Floats
+        self,
+        linear: LinearStep,
+        step: SolvedStep,
+        gauges: Gauges,
+        points: Floats,
+        weights: Floats,
+        fresh: Mapping[int, Bias],
+        noise: Floats,
     ) -> None:
         """Changes `linear` and the (N, n, n) `noise`. The `fresh` biases replace the particles' own."""
-        (N, n), variances = step.deviation.shape, np.einsum("pii->pi", noise)
-        old = points[:, -n:]
+        if not self._gauges:
+            return
+        variances, old = np.einsum("pii->pi", noise), points[:, -noise.shape[1] :].copy()
         for row, gauge in enumerate(self._gauges):
-            felt, bias = slice(gauge.place, gauge.place + 6), slice(gauge.place + 6, gauge.place + WRENCH)
-            R_SW = (step.free.kinematics.rotation[:, gauge.body] @ gauge.frame[:3, :3]).transpose(0, 2, 1)
-            rows = (gauge.sign / step.duration * R_SW[:, None]) @ linear.impulses[:, row].reshape(N, 2, 3, -1)
-            rows = rows.reshape(N, 6, -1)
-            wrench = rows[:, :, n] + np.einsum("pin,pn->pi", rows[:, :, :n], step.deviation)
-            linear.matrix[:, felt], linear.offset[:, felt] = rows[:, :, :n], rows[:, :, n] - old[:, felt]
-            force, change = wrench[:, :3], wrench[:, :3] - old[:, felt][:, :3]
-            error = np.square(ERROR * force).sum(axis=1) + np.square(CHANGE_ERROR * change).sum(axis=1)
-            variances[:, felt] = np.outer(
-                error, np.repeat([1.0, TORQUE_ERROR * self._layout.extents.max()], 3) ** 2
+            bias = slice(gauge.place + 6, gauge.place + WRENCH)
+            R_WS = step.free.kinematics.rotation[:, gauge.body] @ gauge.frame[:3, :3]
+            wrench, felt = np.empty((len(old), 6)), slice(gauge.place, gauge.place + 6)
+            _write_rows(
+                R_WS, gauge.sign / step.duration, linear.impulses, row, step.deviation, gauge.place, old,
+                linear.matrix, linear.offset, wrench,
+            )  # fmt: skip
+            origins, before = gauges.origins[:, row].copy(), old[:, felt].copy()
+            noise[:, felt, felt] = model_error(
+                step, self._carried[row], origins, R_WS, wrench, before, weights
             )
             variances[:, bias] = step.duration * gauge.drift
             if known := fresh.get(gauge.sensor):
                 linear.matrix[:, bias], linear.offset[:, bias] = 0.0, known.mean - old[:, bias]
                 variances[:, bias] += known.variance
+
+
+@kernel
+def _write_rows(
+    R_WS: Floats,
+    factor: float,
+    impulses: Floats,
+    row: int,
+    deviation: Floats,
+    first: int,
+    old: Floats,
+    matrix: Floats,
+    offset: Floats,
+    wrench: Floats,
+) -> None:
+    """From impulses in the world to the sensor's own axes. `wrench` gets its value at the deviation."""
+    n = matrix.shape[1]
+    for p in range(len(old)):
+        for i in range(6):
+            own, constant = matrix[p, first + i], 0.0
+            clear(own)
+            for j in range(3):
+                share, source = factor * R_WS[p, j, i % 3], impulses[p, row, i - i % 3 + j]
+                add_scaled(own, share, source[:n])
+                constant += share * source[n]
+            offset[p, first + i] = constant - old[p, first + i]
+            wrench[p, i] = constant + inner_product(own, deviation[p])

@@ -22,12 +22,14 @@ from .feasibility import Feasibility
 from .felt import Feeling
 from .impacts import Impacts
 from .noise import ProcessNoise
+from .sampling import deviations
 from .slope_limits import SlopeLimits
 from .tally import Tally
 
 # Fingers that have stopped on a body's width favour it by this many nats a second. That falls off with the
 # error, in units of this many tolerances, down to this many times as much against it.
 _WIDTH_RATE, _WIDTH_ERROR, _WIDTH_FLOOR = 10.0, 2.0, 10.0
+_PARTING = 0.7  # how far a copy moves, in deviations of its own Gaussian
 
 
 @record(eq=False)
@@ -68,6 +70,7 @@ class ContactModel:
         modes = belief.modes.copy()
         slots = modes.reshape(len(modes), -1, 3)
         draw = self.noise.draw(belief, slots, drive.duration, self.noise.roll(belief, rng))
+        points = self._parted(belief, draw.is_drawn, rng)
         q, v, c = (
             points[:, :nq].copy(),
             points[:, nq : nq + nv].copy(),
@@ -78,12 +81,12 @@ class ContactModel:
             q, v, c, drive, draw.deviation, draw.margin, belief.log_weights, draw.grip, values,
             loads.reshape(len(modes), -1, LOAD),
         )  # fmt: skip
-        linear = linearise(self.stepper, step, self.feeling.gauges(step))
-        draw.restrict(linear)
+        gauges = self.feeling.gauges(step)
+        linear = linearise(self.stepper, step, gauges, draw.is_drawn)
         self.slope_limits.apply(linear, step, belief, draw.retention)
         self.tally.record(step, modes, control.elapsed, draw.margin)
         noise = self.impacts.noise(step, slots)
-        self.feeling.apply(linear, step, points, control.biases, noise)
+        self.feeling.apply(linear, step, gauges, points, belief.weights, control.biases, noise)
         return ContactTransition(
             modes=modes,
             points=self.layout.manifold.plus(points, linear.coast),
@@ -96,6 +99,17 @@ class ContactModel:
             log_ratio=self._width_evidence(step, belief),
             step=step,
         )
+
+    def _parted(self, belief: Belief, is_drawn: Floats, rng: np.random.Generator) -> Floats:
+        """The means, with copies moved apart. Where nothing is drawn, they would stay copies for ever."""
+        points, layout = belief.points, self.layout
+        is_copy = np.append(False, (points[1:] == points[:-1]).all(axis=1))
+        is_copy &= ~is_drawn[:, : layout.drawn].all(axis=1)
+        if not is_copy.any():
+            return points
+        P, size = belief.covariance, layout.values.stop
+        steps = deviations(P, np.zeros(P.shape[:2]), rng.standard_normal((len(P) + 1) // 2 * size), size)
+        return layout.manifold.plus(points, _PARTING * is_copy[:, None] * steps)
 
     def _width_evidence(self, step: SolvedStep, belief: Belief) -> Floats | None:
         """What the fingers' readings say of each particle, beside the others."""

@@ -8,11 +8,10 @@ import math
 import attrs
 import numpy as np
 
-from ...dynamics.stepping.adapter import LinearStep
 from ...dynamics.stepping.offsets import CLEARANCES
 from ...dynamics.stepping.sites import Records
 from ...estimation import Belief
-from ...kernels.arrays import Floats, Ints
+from ...kernels.arrays import Floats
 from ...kernels.jit import inner, kernel
 from ..layout import GRIP, HANDLED, LEVEL, PRESSED, RELATIVE, Layout
 from ..scene.scene import Scene
@@ -21,7 +20,7 @@ from .sampling import deviations
 
 # Of the pose in m/√s, and of the velocity in m/s/√s. The second pair is added in contact at 1 m/s or more.
 # At lower speeds the pose's term goes with the root of the speed, and the velocity's with the speed.
-# In contact the first pair fades too, since noise is a ratchet there: what sticks gets none.
+# In contact the first pair fades too, since noise is a ratchet there: a rigid body that sticks gets none.
 ALWAYS = (0.0004, 0.03)
 MOVING = (0.0045, 0.3)
 
@@ -29,22 +28,31 @@ MOVING = (0.0045, 0.3)
 REGIMES = ((0.35, 0.3, 0.0), (0.55, 1.0, 0.1), (0.1, 2.5, 1.0))
 # In spreads. Surfaces that dig in or catch grip far more than they should; few grip far less.
 _LEAST_GRIP, _MOST_GRIP = -1.0, 1.5
-SWITCHING = 12.0  # how often a regime is drawn anew, for each metre travelled
+# How often a regime is drawn anew: per second, and per metre travelled.
+SWITCHING = (0.05, 12.0)
 # Travel at less than about this many m/s hardly counts: slow pushing brings few surprises.
 _CREEP = 0.05
 # A tree that is faster than this many m/s on what carries it is thrown, and not handled.
 _STEADY = 0.5
 
-# The clearances' deviation as a share of the contact tolerance, and how often they are forgotten for each
-# size of the tree travelled.
+# The clearances' deviation as a share of the contact tolerance, and how often they are forgotten: per second,
+# and per size of the tree travelled.
 CLEARANCE_SHARE = 0.5
-FORGETTING = 0.3
+FORGETTING = (0.1, 0.3)
 
 _TERMS = np.dtype(
     [("tree", np.int64), ("size", float), ("lever", float), ("stated", float)]
     + [(name, float, 2) for name in ("always", "moving")]  # variances of (δq, δv)
 )
-_TREE = np.dtype([("extent", float), ("clearance", float), ("switching", float), ("forgetting", float)])
+_TREE = np.dtype(
+    [
+        ("extent", float),
+        ("clearance", float),
+        ("switching", float, 2),
+        ("forgetting", float, 2),
+        ("is_rigid", bool),
+    ]
+)
 
 
 Dice = tuple[Floats, Floats]  # the uniform and the normal random numbers of one step
@@ -62,10 +70,6 @@ class Draw:
     retention: Floats  # (N, trees), the share of its clearances that a tree keeps
     is_drawn: Floats  # (N, n), 0 where the mean stands for the Gaussian, and else 1
 
-    def restrict(self, linear: LinearStep) -> None:
-        """What was not drawn has no say in the region of the contact state."""
-        _mask(self.is_drawn, linear.count, linear.rows)
-
 
 class ProcessNoise:
     """The noise terms of one island."""
@@ -79,9 +83,16 @@ class ProcessNoise:
             stated = np.where(layout.turning, scene.disturbance.angular, scene.disturbance.linear)
             terms["stated"] = stated**2
         self._drawn, clearance = layout.drawn, (CLEARANCE_SHARE * scene.tolerance) ** 2
-        self._trees = np.array(
-            [(extent, clearance, SWITCHING, FORGETTING) for extent in layout.extents], _TREE
+        joints = np.bincount(
+            [b.tree for b in layout.mechanism.bodies if b.tree >= 0 and b.joint.kind != "weld"]
         )
+        self._trees = np.zeros(len(joints), _TREE)
+        self._trees["extent"], self._trees["clearance"], self._trees["is_rigid"] = (
+            layout.extents,
+            clearance,
+            joints == 1,
+        )
+        self._trees["switching"], self._trees["forgetting"] = SWITCHING, FORGETTING
         self._regimes = np.array(REGIMES)
         # The prior of all that follows the velocity. A wrench sensor's is set when it comes near.
         self.prior = prior = ValuePrior.of(scene, layout.mechanism)
@@ -114,11 +125,13 @@ class ProcessNoise:
             np.empty((2, N, trees)),
             np.empty(N),
         )
-        is_drawn = np.ones((N, n))
+        is_drawn = np.zeros((N, n))
         given = belief.points, belief.covariance, modes, self._terms, self._trees, self._regimes, dice[0], h
         _size_noise(*given, disturbance, drift, margin, grip, retention, is_drawn)
-        deviation = deviations(belief.covariance, disturbance, dice[1], self._drawn)
-        return Draw(disturbance, drift, deviation * is_drawn, margin, grip, retention, is_drawn)
+        deviation = is_drawn
+        if is_drawn.any():
+            deviation = is_drawn * deviations(belief.covariance, disturbance, dice[1], self._drawn)
+        return Draw(disturbance, drift, deviation, margin, grip, retention, is_drawn)
 
 
 @inner
@@ -155,14 +168,6 @@ def _speed_doubt(terms: Records, tree: int, P: Floats) -> float:
         if terms[j].tree == tree:
             variance += terms[j].size ** 2 * P[nv + j, nv + j]
     return 2.0 * math.sqrt(abs(variance))
-
-
-@kernel
-def _mask(is_drawn: Floats, count: Ints, rows: Floats) -> None:
-    for p in range(len(count)):
-        for k in range(count[p]):
-            for i in range(rows.shape[2]):
-                rows[p, k, i] *= is_drawn[p, i]
 
 
 @inner
@@ -202,15 +207,22 @@ def _size_noise(
             if mode[PRESSED] and modes[p, len(trees) + t, RELATIVE] >= 0.0:
                 speed = modes[p, len(trees) + t, RELATIVE]
             brisk = speed / (speed + _CREEP)
-            stirred, travel = brisk if mode[PRESSED] else 1.0, h * speed * brisk
-            _choose_regime(regimes, uniform[p * len(trees) + t] / min(travel * tree.switching, 1.0), mode)
+            stirred, travel = brisk if mode[PRESSED] and tree.is_rigid else 1.0, h * speed * brisk
+            _choose_regime(
+                regimes,
+                uniform[p * len(trees) + t]
+                / min(h * stirred * tree.switching[0] + travel * tree.switching[1], 1.0),
+                mode,
+            )
             is_steady = mode[PRESSED] and speed + _speed_doubt(terms, t, P[p]) < _STEADY
             handled = 1.0 * (modes[p, len(trees) + t, HANDLED] > 0.0 and is_steady)
             # The narrowing of the next step goes by this, and by what the step itself finds.
             modes[p, len(trees) + t, HANDLED] = 0.0 if is_steady else -1.0
             level, grip[p, t] = (1.0, 1.0) if handled else (mode[LEVEL], mode[GRIP])
             largest = max(largest, tree.extent)
-            retention[p, t] = math.exp(-travel * tree.forgetting / tree.extent)
+            retention[p, t] = math.exp(
+                -h * stirred * tree.forgetting[0] - travel * tree.forgetting[1] / tree.extent
+            )
             for i in range(CLEARANCES):
                 drift[p, 2 * nv + CLEARANCES * t + i] = tree.clearance * (1.0 - retention[p, t] ** 2)
                 is_drawn[p, 2 * nv + CLEARANCES * t + i] = 1.0 - handled

@@ -7,7 +7,7 @@ question of whether it sticks, tips or clears an edge, and one particle has to g
 
 import numpy as np
 
-from ...dynamics.stepping.values import VALUES
+from ...dynamics.stepping.values import PATCH, VALUES
 from ...estimation import Belief
 from ...kernels.arrays import Floats
 from ..layout import HANDLED, Layout
@@ -39,6 +39,7 @@ class Splitting:
         self._widest[: layout.nv][matters] = WIDEST
         self._handled[: layout.nv] = np.where(matters | ~layout.turning, HANDLED_POSE / layout.sizes, np.inf)
         self._handled[layout.values] = np.where(prior.std > 0, HANDLED_VALUES * prior.std, np.inf).ravel()
+        self._handled[layout.values][PATCH::VALUES] *= 0.2  # No reading corrects it within a particle.
         self._handled = np.minimum(self._handled, self._widest)
         self._tree_of = np.zeros(layout.dimension, np.int64)
         self._tree_of[: layout.nv] = layout.tree_of

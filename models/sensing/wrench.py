@@ -14,6 +14,7 @@ from .bias import Bias
 # A wrong reading is off by about this many times the noise, or by this many newtons and newton-metres.
 _WRONG, _LEAST_WRONG = 10.0, np.array([3.0, 3.0, 3.0, 0.1, 0.1, 0.1])
 _OUTLIER_PRIOR = 0.01
+_POWER = 0.3
 
 
 @attrs.frozen(eq=False)
@@ -43,7 +44,12 @@ class Felt:
         H, blocks = np.concatenate(rows), np.cumsum([0, *map(len, rows)])
         residual = np.concatenate(values) - points[:, -n:] @ H.T
         return Observation(
-            H[None].repeat(len(points), 0), residual, np.concatenate(variances), blocks, np.array(floors)
+            H[None].repeat(len(points), 0),
+            residual,
+            np.concatenate(variances),
+            blocks,
+            np.array(floors),
+            power=_POWER,
         )
 
 

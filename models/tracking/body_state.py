@@ -25,3 +25,17 @@ def body_state(kinematics: Kinematics, body: int, v: Floats, covariance: Floats)
     quaternion = Rotation.from_matrix(R).as_quat(canonical=True, scalar_first=True)
     planar = math.atan2(R[1, 0], R[0, 0]), twist[5], stds[5], stds[11]
     return np.concatenate([kinematics.position[0, body], quaternion, twist, stds, planar])
+
+
+def relative_state(kinematics: Kinematics, body: int, other: int, v: Floats, covariance: Floats) -> Floats:
+    """The values of `BODY_COLUMNS` in the frame of an `other` body. `covariance` is that of all (δq, δv)."""
+    R, p, J = kinematics.rotation[0], kinematics.position[0], kinematics.jacobian[0]
+    R_OW, arm = R[other].T, p[body] - p[other]
+    spin = J[body, :3] - J[other, :3]
+    velocity = J[body, 3:] - J[other, 3:] - np.cross(J[other, :3], arm, axis=0)
+    seen = Kinematics(
+        (R_OW @ R[body])[None, None],
+        (R_OW @ arm)[None, None],
+        np.vstack([R_OW @ spin, R_OW @ velocity])[None, None],
+    )
+    return body_state(seen, 0, v, covariance)

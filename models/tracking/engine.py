@@ -9,6 +9,7 @@ from typing import cast
 import attrs
 import numpy as np
 
+from ...dynamics import make_backend
 from ...dynamics.stepping.free_motion import Drive
 from ...estimation import NumericalError
 from ...estimation.smoother import slimmed
@@ -50,11 +51,12 @@ class Engine:
         self.scene, self.options = scene, options
         mechanism = scene.mechanism
         self.filters = functools.lru_cache(_KEPT_FILTERS)(functools.partial(IslandFilter, scene, options))
+        self.backend = functools.cache(functools.partial(make_backend, options.backend, mechanism))
         self.path = DrivenPath(mechanism)
         # Backends and the generator have scratch state, and copies of a tracker share them.
         self.lock = threading.RLock()
         self._cameras = Cameras(scene, self.filters)
-        self._grouping = Grouping(scene, options, self.filters, self._cameras.links)
+        self._grouping = Grouping(scene, self.backend, self.filters, self._cameras.links)
         self._router = WrenchRouter(scene)
         self._starter = Starter(scene, self.filters, self._cameras)
         self._random = RandomNumbers(int(options.seed))

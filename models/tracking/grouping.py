@@ -9,13 +9,12 @@ from collections.abc import Callable, Sequence
 import attrs
 import numpy as np
 
-from ...dynamics import make_backend
+from ...dynamics import Backend
 from ...dynamics.stepping.free_motion import Drive
 from ...estimation import Belief
 from ...estimation.resampling import systematic
 from ...kernels.arrays import Ints
 from ..layout import Layout
-from ..options import Options
 from ..scene.scene import Scene
 from ..scene.sensors import WrenchSensor
 from .footprint import Footprint
@@ -30,13 +29,15 @@ Filters = Callable[[Trees], IslandFilter]
 class Grouping:
     """Joins and parts islands."""
 
-    def __init__(self, scene: Scene, options: Options, filters: Filters, ties: np.ndarray) -> None:
+    def __init__(
+        self, scene: Scene, backend: Callable[[], Backend], filters: Filters, ties: np.ndarray
+    ) -> None:
         self._ties = ties  # of trees that a camera joins, however far apart
         mechanism, self._filters = scene.mechanism, filters
         self._count, self._surroundings = mechanism.tree_count, None
         is_felt = any(isinstance(sensor, WrenchSensor) for sensor in scene.sensors)
         if self._count > 1 or mechanism.nv > mechanism.estimated_nv or is_felt:
-            self._surroundings = Surroundings(scene, make_backend(options.backend, mechanism))
+            self._surroundings = Surroundings(scene, backend())
 
     def regroup(
         self, islands: tuple[Island, ...], stride: Stride, drive: Drive, rng: np.random.Generator

@@ -142,7 +142,7 @@ class IslandFilter:
     def rbpf(self, driven: Floats, particles: int | None = None) -> RBPF:
         """The generic filter, for a step that ends with the driven joints at `driven`."""
         model = attrs.evolve(self._rbpf.model, driven=driven)  # type: ignore[misc]
-        return attrs.evolve(self._rbpf, model=model, sizer=ParticleCount(particles))
+        return attrs.evolve(self._rbpf, model=model, sizer=ParticleCount(self.layout, particles))
 
     def first_belief(self, point: Floats, covariances: Floats) -> Belief:
         """A particle at `point` for each covariance, with the prior of all that follows the velocity."""
