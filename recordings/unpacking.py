@@ -1,12 +1,14 @@
 """Unpacks compressed files once, onto the disk, and refuses those that would grow past the limit."""
 
 import importlib
+import shutil
 import sys
 import tempfile
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import attrs
 
@@ -24,19 +26,27 @@ _PACKERS = {
 }
 
 
+class _Scratch:
+    """A folder that is removed with its last user, or at exit. A log has no end at which to close it."""
+
+    def __init__(self) -> None:
+        self.path = Path(tempfile.mkdtemp(prefix="contactfilter-"))
+        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+
+
 @attrs.frozen
 class Stored:
     """A log's `path` for messages, and the `file` with its content. A scratch file lasts as long as this."""
 
     path: Path
     file: Path
-    _folder: Any = None
+    _folder: _Scratch | None = None
 
     @classmethod
-    def scratch(cls, path: Path, suffix: str = "") -> "Stored":
+    def scratch(cls, path: Path) -> "Stored":
         """A file that is yet to be written."""
-        folder = tempfile.TemporaryDirectory(prefix="contactfilter-")
-        return cls(path, Path(folder.name, f"log{suffix}"), folder)
+        folder = _Scratch()
+        return cls(path, folder.path / "log", folder)
 
     def start(self) -> bytes:
         with self.file.open("rb") as file:
@@ -58,9 +68,9 @@ class Stored:
             problem = f"{what} would unpack past the limit of {limit >> 20} MB. Save it in smaller pieces."
             raise fault(self.path, problem)
 
-    def copied(self, source: IO[bytes], suffix: str = "") -> "Stored":
+    def copied(self, source: IO[bytes]) -> "Stored":
         """What `source` unpacks from this file, as a scratch file."""
-        copy, size = Stored.scratch(self.path, suffix), 0
+        copy, size = Stored.scratch(self.path), 0
         with copy.file.open("wb") as sink:
             while piece := source.read(2**20):
                 self.check_unpacked(size := size + len(piece))

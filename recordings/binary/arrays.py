@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 
 import attrs
@@ -17,7 +18,8 @@ from ..unpacking import Stored
 
 _BLOCK_CELLS = 32_768
 _LONGEST_ITEM = 1024  # bytes
-_HEADINGS = ("columns", "column_names", "header", "fields", "names")
+_HEADINGS = re.compile(r"columns|column_names|header|fields|names|block\d+_items", re.IGNORECASE)
+_PANDAS_BLOCK = re.compile(r"(.*block\d+)_(?:items|values)")
 
 
 @attrs.frozen(eq=False)
@@ -73,23 +75,30 @@ def array_grids(stored: Stored, arrays: Sequence[Array], hints: Hints) -> list["
 
 
 def _headed(arrays: Sequence[Array]) -> Iterator[Array]:
-    """An array of texts that is called `columns` or the like names those of the tables beside it."""
+    """An array of texts such as `columns` names those of the tables beside it, as pandas' `items` do."""
     headings = {
-        (group, array.shape[0]): tuple(map(cell_text, array.read(0, MAX_WIDTH).tolist()))
+        (_scope(array.name), array.shape[0]): tuple(map(cell_text, array.read(0, MAX_WIDTH).tolist()))
         for array in arrays
-        for group, _, last in [array.name.rpartition("/")]
-        if last.lower() in _HEADINGS and array.dtype.kind in "SU" and len(array.shape) == 1
+        if _HEADINGS.fullmatch(array.name.rpartition("/")[2])
+        and array.dtype.kind in "SU"
+        and len(array.shape) == 1
     }
     lengths = {array.shape[0] for array in arrays if array.is_time}
     for array in arrays:
-        found = headings.get((array.name.rpartition("/")[0], array.width), ())
-        is_heading = len(array.shape) == 2 and len(set(found)) == array.width and array.width not in lengths
+        found = headings.get((_scope(array.name), array.width), ())
+        is_heading = len(set(found)) == array.width and array.width not in lengths - {array.shape[0]}
         yield attrs.evolve(array, headings=found) if is_heading and not array.headings else array
+
+
+def _scope(name: str) -> str:
+    return found[1] if (found := _PANDAS_BLOCK.fullmatch(name)) else name.rpartition("/")[0]
 
 
 def _fields(array: Array) -> Iterator[Array]:
     """Each field of a structured array, and each named column of a table, is an array."""
-    read, prefix = array.read, f"{array.name}/" if array.name else ""
+    # The blocks of a data frame are one table.
+    name = array.name.rpartition("/")[0] if _PANDAS_BLOCK.fullmatch(array.name) else array.name
+    read, prefix = array.read, f"{name}/" if name else ""
     if len(array.shape) == 2 and len(array.headings) == array.width:
         for i, heading in enumerate(array.headings):
             yield Array(

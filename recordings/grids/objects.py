@@ -1,5 +1,6 @@
 """Splits a table that has a row for each object into a table for each."""
 
+import functools
 import itertools
 import re
 from collections.abc import Iterator, Sequence
@@ -25,7 +26,7 @@ _MOST_STRANGERS = 20  # Objects that the scene lacks are kept only to be named i
 def by_object(table: GridTable, grid: Grid, hints: Hints) -> list[GridTable]:
     """`table` itself, unless a column says which object each row is about."""
     shared = [c for c in table.columns if hints.knows(c.owner) or names.is_time(c.name)]
-    own = [c for c in table.columns if c not in shared] if len(table.columns) < 2000 else []
+    own = sorted(set(table.columns) - set(shared), key=lambda column: column.index)
     if not any(column.field or hints.maps(column) for column in own):
         return [table]
     identity = _identity(table, grid, hints)
@@ -104,22 +105,33 @@ def _takes_turns(values: Sequence[str]) -> bool:
 
 def _survey(table: GridTable, grid: Grid, identity: Column, hints: Hints) -> tuple[list[str], bool]:
     """The objects, and whether the rows go by time and not object by object."""
-    objects: dict[str, None] = {}
+    objects: dict[str, str] = {}
     clock, latest, unnamed = table.clock, None, None
-    is_sorted = clock.column is not None
+    is_sorted, repeats = clock.column is not None, False
     posed = [column.index for column in table.columns if column.field and not hints.knows(column.owner)]
     for row in grid.rows():
         if not (name := names.item(row[1][identity.index])):
             unnamed = unnamed or (row[0] if not all(is_missing(row[1][i]) for i in posed) else None)
-        elif name not in objects and (len(objects) < _MOST_STRANGERS or hints.names_one(name)):
-            objects[name] = None
+        elif len(objects) < _MOST_STRANGERS or hints.names_one(name):
+            objects.setdefault(_same(name), name)
         if is_sorted and (t := table.seconds(clock, row, 0)) is not None:
+            repeats |= t == latest
             latest = t if latest is None else max(latest, t)
             is_sorted = latest - t <= MAX_DISORDER
     if unnamed and len(objects) > 1:
         matter = f"rows with no {quoted(identity.name)} are left out, first this one."
         Notes(table.path).warn("unnamed", matter, unnamed)
-    return list(objects), is_sorted
+    is_plain = IDENTITY.fullmatch(word := names.key(identity.name)) or word.endswith(("name", "id"))
+    if len(objects) > 1 and is_sorted and not (repeats or is_plain or "object_column" in hints.options):
+        matter = f"{quoted(identity.name)} is taken to say which object a row is about. If it is a note"
+        Notes(table.path).warn("identity", f"{matter}, rename it. If not, set object_column in [log].")
+    return list(objects.values()), is_sorted
+
+
+@functools.lru_cache(maxsize=1024)
+def _same(cell: str) -> str:
+    """One word for all spellings of an object's name."""
+    return names.key(names.item(cell))
 
 
 def _sieve(table: GridTable, identity: Column, name: str, keeps_times: bool) -> Sieve:
@@ -128,7 +140,7 @@ def _sieve(table: GridTable, identity: Column, name: str, keeps_times: bool) -> 
 
     def sieve(rows: Iterator[Row]) -> Iterator[Row]:
         for place, cells, progress in rows:
-            if names.item(cells[identity.index]) == name:
+            if _same(cells[identity.index]) == _same(name):
                 yield place, cells, progress
             elif keeps_times:
                 yield place, [cell if i in timing else "" for i, cell in enumerate(cells)], progress

@@ -59,6 +59,7 @@ class Matching:
         self.strangers = [_spelling(self._owners[owner]) for owner in self._bodies()]
         self.strangers += [item for fields in self._owners.values() if (item := first_column(fields).item)]
         self._warn_of_stray_inputs()
+        self._warn_of_rival()
 
     def _mapped_columns(self, sources: Sequence[Source]) -> dict[str, Fields]:
         mapped: dict[str, Fields] = {}
@@ -204,6 +205,15 @@ class Matching:
         place = self.tables[0].place if len(self.tables) == 1 else None
         check_one(self.path, place, label, [self._owners[owner] for owner in owners])
         return owners[0]
+
+    def _warn_of_rival(self) -> None:
+        """A list that has the body's name may be a drawing of it, beside the topic that measures it."""
+        label = sole_body(self._layout) or ""
+        rivals = [column for o in self._bodies() if not (column := first_column(self._owners[o])).item]
+        own = self.fields.get(label, {}).get("x")
+        if own and own[0].column.item and label not in self._mapping and len(rivals) == 1:
+            matter = f"{quoted(own[0].column.owner)} is read as {label}, and not {quoted(rivals[0].owner)}"
+            self._notes.warn("rival", f"{matter}. Name the right one in [log] as {setting(label)}.")
 
     def _warn_of_stray_inputs(self) -> None:
         """A force may be absent, so a misspelt one would pass for none."""

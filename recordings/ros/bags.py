@@ -16,6 +16,7 @@ from ..unpacking import ZSTD_MARK, Stored, blaming, unpacked, unpacked_message
 from . import parts
 from .decoding import JOINT_STATE, SINGLE_POSES, TF, WRENCHES, decoder_of
 
+_DOUBT = "this may be a later part of a split bag, without the /tf_static of the first"
 _LONGEST_SEAM = 2 * 10**9  # nanoseconds between the end of one part of a bag and the start of the next
 
 
@@ -79,18 +80,16 @@ class Bag:
                 f"the bag holds {held}. Record stamped poses, lists of poses, tf, joint states or wrenches. "
                 "A type of your own must be recorded with its definition, as MCAP does.",
             )
-        has_tf = any("TFMessage" in h or "tfMessage" in h for part in self._parts for h in part.held)
+        has_tf = any(kind in held for part in self._parts for held in part.held for kind in TF)
         self._earlier = self._earlier_parts() if has_tf else []
-        statics = [n for part in self._earlier + self._parts for t, n in part.counts.items() if is_static(t)]
         first = (self._earlier or self._parts)[0].stored.path
+        counts = [n for part in self._earlier + self._parts for t, n in part.counts.items() if is_static(t)]
         is_later = parts.number_of(first) > 0
-        self.lacks_static = is_later and bool(statics) and not any(statics)
-        is_doubtful = not any(statics) and (
-            is_later or (bool(statics) and first == path and "_0." not in first.name)
-        )
-        self.doubt = (
-            "this may be a later part of a split bag, without the /tf_static of the first" * is_doubtful
-        )
+        # Each part of a ROS 2 bag lists all topics, also those that it has no message of.
+        is_emptied = bool(counts) and not any(counts)
+        is_renamed = first == path and "_0." not in first.name
+        self.lacks_static = is_later and is_emptied
+        self.doubt = _DOUBT if (is_later and not any(counts)) or (is_emptied and is_renamed) else ""
 
     def _earlier_parts(self) -> list[_Part]:
         """Separate recordings may be numbered too, but one does not end as the next begins."""
@@ -113,22 +112,13 @@ class Bag:
 
     def messages(self, topics: Collection[str] | None = None) -> Iterator[Message]:
         """The messages of the types that we read, in the order of arrival."""
-        wanted = [
-            (
-                part,
-                {
-                    t: n
-                    for t, n in part.counts.items()
-                    if n and (topics is None or t in topics) and (own or is_static(t))
-                },
-            )
-            for own, group in ((False, self._earlier), (True, self._parts))
-            for part in group
-        ]
-        total, count = max(sum(sum(counts.values()) for _, counts in wanted), 1), itertools.count(1)
+        wanted = [(part, [t for t in part.counts if is_static(t)]) for part in self._earlier]
+        wanted += [(part, list(part.counts)) for part in self._parts]
+        wanted = [(part, [t for t in own if topics is None or t in topics]) for part, own in wanted]
+        total, count = max(sum(part.counts[t] for part, own in wanted for t in own), 1), itertools.count(1)
         numbers: dict[str, int] = {}
-        for part, counts in wanted:
-            for topic, kind, arrival, content in self._decoded(part.stored, counts) if counts else ():
+        for part, own in wanted:
+            for topic, kind, arrival, content in self._decoded(part.stored, own) if own else ():
                 numbers[topic] = numbers.get(topic, 0) + 1
                 yield Message(topic, kind, numbers[topic], arrival, content, min(next(count) / total, 1.0))
 

@@ -122,3 +122,9 @@ def test_a_list_does_not_take_the_place_of_a_pose_topic(logs, bag):
     detections(bag, 0, (9, {"mug": 1.0}))
     bag.pose("/tracker", 0, (1, 0, 0))
     assert xs(logs, bag.write()) == [1]
+
+
+def test_a_topic_that_a_list_displaces_is_pointed_out(logs, bag):
+    detections(bag, 0, (1, {"cube": 1.0}))
+    rows, warning = logs.warned(bag.pose("/tracker", 0, (9, 0, 0)).write())
+    assert rows[0][1]["cube.x"] == 1 and "and not '/tracker'" in warning

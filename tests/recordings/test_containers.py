@@ -91,6 +91,18 @@ SAME = {
         },
         {},
     ),
+    "a data frame": (
+        hdf5,
+        {"df/axis0": np.array(NAMES), "df/axis1": np.arange(6)}
+        | {f"df/block{i}_items": np.array(NAMES[4 * i : 4 * i + 4]) for i in range(2)}
+        | {f"df/block{i}_values": ROWS[:, 4 * i : 4 * i + 4] for i in range(2)},
+        {},
+    ),
+    "indented": (
+        lambda path, records: path.write_text(json.dumps(records, indent=2)),
+        [{"t": T[i], "objects": objects(i)} for i in range(6)],
+        {},
+    ),
     "flat": (parquet, COLUMNS | {"note": "abcdef"}, {"decimal": ","}),
     "structs": (parquet, {"time": T, "pose": NESTED}, {}),
     "lists": (parquet, {"time": T, "pose": X.tolist(), "png": [bytes([i]) * 10**5 for i in range(6)]}, {}),

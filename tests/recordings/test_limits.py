@@ -23,6 +23,10 @@ SEEDS = [
     b",,rad,rad,rad,mm,mm,mm\n1,0,1,0,0,1,2,3\n",
     b"Format Version,1.23,Rotation Type,XYZ,Length Units,Meters\n\n,Type,Rigid Body\n,Name,a\n,ID,1\n"
     b",,Rotation,,,Position,,\nFrame,Time,X,Y,Z,X,Y,Z\n0,0.5,1,2,3,4,5,6\n",
+    b"scene_id,im_id,obj_id,score,R,t,time\n1,0,5,0.9,1 0 0 0 1 0 0 0 1,1 2 3,-1\n1,0,6,1,,,-1\n",
+    b't,name,score,tvec,rvec\n0,cube,1,"[1, 2, 3]",0 0 1\n0,mug,1,"[1, 2, 3]",0 1 0\n',
+    b'{"t": 0, "objects": [{"name": "cube", "pose": [[1, 0, 0, 1], [0, 1, 0, 2], [0, 0, 1, 3]]}]}\n',
+    b"1 0 0 1\n0 1 0 2\n0 0 1 3\n0 0 0 1\n",
 ]
 PIECES = [
     *(bytes([byte]) for byte in b',;\t "\n\r\0#-.:0e(t\xff'),

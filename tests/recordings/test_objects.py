@@ -90,3 +90,12 @@ def test_one_of_bops_scenes_is_selected(logs):
     assert 'select."scene_id" = "47"' in logs.refusal(log, rate=25)
     assert_allclose(logs.values(log, rate=25, select={"scene_id": "48"}), ROWS, atol=1e-12)
     assert "no row has '49'" in logs.refusal(log, rate=25, select={"scene_id": "49"})
+
+
+def test_a_name_may_change_its_case(logs):
+    assert xs(logs, long("object", "mug", "cube").replace("cube", "CUBE", 1)) == [1, 2, 3, 4]
+
+
+def test_a_column_that_may_be_a_note_is_pointed_out(logs):
+    _, warning = logs.warned("t,target,x,y,z\n0,cube,1,2,3\n0.1,home,4,5,6\n", "cube position")
+    assert "'target' is taken to say which object" in warning
