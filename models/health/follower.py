@@ -15,6 +15,7 @@ from ...kernels.arrays import Floats, plain
 from ...kernels.records import record
 from ..layout import Layout
 from ..sensing.measurement import Measurement, Readings
+from ..sensing.runs import LONGEST_RUN, Runs
 from . import hypotheses
 
 _LONGEST_COAST = 1.0  # seconds
@@ -43,10 +44,15 @@ class Follower:
     deficit: float = 0.0  # what it has lost since then
     losses: float = 0.0  # restarts since the filter last proved itself; half for each after a good spell
     restarted: float = -math.inf  # when the last of them was
+    runs: Runs = attrs.field(factory=dict)  # of rejected readings, which count against the sensor for now
 
     @property
     def in_charge(self) -> bool:
         return self.losses >= 2
+
+    def believed(self) -> "Follower":
+        """Ready to take over at the next reading that the filter rejects."""
+        return attrs.evolve(self, lead=_LOSS)
 
     def after_pause(self) -> "Follower":
         """Ready to believe that the body was moved meanwhile."""
@@ -85,7 +91,9 @@ class Following:
         ignored = startled and not follower.startled
         if ignored:
             belief, unrest = self._foreseen(follower, t), follower.unrest
-        contest = follower.lead, follower.deficit, follower.losses, follower.restarted
+        if any(1 < run.length <= LONGEST_RUN for run in follower.runs.values()) and t > follower.t:
+            belief = self._without_whole_turns(belief, t - follower.t)
+        contest = follower.lead, follower.deficit, follower.losses, follower.restarted, follower.runs
         return Follower(belief, t, unrest, startled, ignored, *contest), log_likelihood
 
     def blend(self, particles: Belief, follower: Follower) -> Belief:
@@ -100,6 +108,14 @@ class Following:
         return attrs.evolve(
             particles, points=manifold.plus(particles.points, steps * taken), covariance=covariance
         )
+
+    def _without_whole_turns(self, belief: Belief, h: float) -> Belief:
+        """A jump by half a turn can leave a spin of one turn in each reading, which no reading contradicts."""
+        layout, points = self._layout, belief.points.copy()
+        v = points[:, layout.nq : layout.nq + layout.nv]
+        turns = np.sqrt(np.square(v * layout.turning) @ self._together) * h / (2 * math.pi)
+        v *= 1 - np.rint(turns) / np.maximum(turns, 0.5)
+        return attrs.evolve(belief, points=points)
 
     def _predict(self, follower: Follower, t: float) -> tuple[Floats, Gaussians, Floats]:
         """Copies of one point at `t`, and each hypothesis's Gaussian about it and weight."""
@@ -170,7 +186,7 @@ def judged(follower: Follower, gain: float, blocks: int, rejected: bool) -> tupl
     elif deficit > _PROOF and follower.t - restarted > _PROBATION:
         deficit, losses = 0.0, 0.0
     state = follower.belief, follower.t, follower.unrest, follower.startled, follower.ignored
-    return Follower(*state, lead, deficit, losses, restarted), lost
+    return Follower(*state, lead, deficit, losses, restarted, {} if lost else follower.runs), lost
 
 
 def _single(point: Floats, covariance: Floats) -> Belief:

@@ -7,6 +7,7 @@ import attrs
 from ...kernels.arrays import Floats
 from ...kernels.records import record
 from ..sensing.measurement import Readings, Verdict
+from ..sensing.runs import LONGEST_RUN
 
 MOST_EPISODES = 20
 # To find a cause, a sensor's readings are kept: a run from the start of the log and from that of each of the
@@ -31,8 +32,11 @@ class Tally:
     room: int = _RUN  # for further readings in `runs`
     spread: Kept = ()  # one reading in `period`
     period: int = 1
+    streak: int = 0  # how many of the latest readings were rejected
 
-    def after(self, t: float, reading: Floats, driven: Floats, verdicts: Sequence[Verdict]) -> "Tally":
+    def after(
+        self, t: float, reading: Floats, driven: Floats, verdicts: Sequence[Verdict], restarted: bool
+    ) -> "Tally":
         """With one more reading. A sensor's first has no verdicts."""
         rejected, surprise = any([verdict.rejected for verdict in verdicts]), self.surprise
         if verdicts and not rejected:
@@ -45,7 +49,10 @@ class Tally:
             if len(spread) == _SPREAD:
                 spread, period = spread[::2], 2 * period
             spread = (*spread, (t, reading, driven))
-        return Tally(self.count + 1, self.rejected + rejected, surprise, runs, room, spread, period)
+        # A run that the filter has restarted from was no fault of the sensor.
+        cleared = self.streak if restarted and not rejected and self.streak >= LONGEST_RUN else 0
+        counts = self.count + 1, self.rejected + rejected - cleared
+        return Tally(*counts, surprise, runs, room, spread, period, (self.streak + 1) * rejected)
 
 
 @attrs.frozen
@@ -72,7 +79,7 @@ class Health:
         tallies = list(self.tallies)
         for sensor, reading in readings.items():
             own = [verdict for verdict in verdicts if verdict.sensor == sensor]
-            tallies[sensor] = tallies[sensor].after(t, reading, driven, own)
+            tallies[sensor] = tallies[sensor].after(t, reading, driven, own, restarts > 0)
         flags = self.episodes, self.flagged_rows, self.flagged
         return Health(tuple(tallies), *flags, self.restarts + restarts)
 

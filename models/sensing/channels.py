@@ -25,6 +25,7 @@ class Part:
     cells: Ints  # for each row, the value of the reading that it needs
     variance: Floats
     log_density: Floats  # of each row of a wrong reading
+    period: float = 0.0  # after which angles repeat; zero for lengths
 
 
 def _lengths(rows: range, stds: Floats, extent: float) -> Part:
@@ -34,7 +35,8 @@ def _lengths(rows: range, stds: Floats, extent: float) -> Part:
 
 def _angles(rows: range, cell: int, stds: Floats, volume: float) -> Part:
     """A wrong angle is anywhere in `volume`."""
-    return _part(rows, [cell] * len(rows), stds, np.full(len(rows), -math.log(volume) / len(rows)))
+    part = _part(rows, [cell] * len(rows), stds, np.full(len(rows), -math.log(volume) / len(rows)))
+    return attrs.evolve(part, period=volume if len(rows) == 1 else 2 * math.pi)
 
 
 def _part(rows: range, cells: range | list[int], stds: Floats, log_density: Floats) -> Part:

@@ -16,8 +16,9 @@ from ..layout import TOUCH, Layout
 from ..scene.columns import joint_positions
 from ..scene.scene import Scene
 from ..scene.sensors import BodySensor, JointSensor, PoseSensor, TouchSensor
-from .channels import BodyChannel, Channel, make_channel
+from .channels import BodyChannel, Channel, Part, make_channel
 from .mounts import trees_of
+from .runs import Doubted
 
 Readings = Mapping[int, Floats]  # by the sensor's place in the scene; NaN where a value is missing
 
@@ -36,7 +37,11 @@ class Plan:
     blocks: Ints
     floors: Floats
     sensors: tuple[int, ...]  # of each block
-    sizes: tuple[int, ...]
+    parts: tuple[Part, ...]
+
+    def errors(self, residual: Floats) -> list[Floats]:
+        """The typical particle's residual of each block."""
+        return np.split(np.median(residual, axis=0), self.blocks[1:-1])
 
 
 @record(eq=False)
@@ -95,7 +100,10 @@ class Measurement:
         plan = self.plan(readings)
         if plan.rows is not None:
             H, residual = H.take(plan.rows, 1), residual.take(plan.rows, 1)
-        return Observation(H, residual, plan.variance, plan.blocks, plan.floors, log_likelihood)
+        floors = plan.floors
+        if isinstance(readings, Doubted) and plan.sensors:
+            floors = readings.floors(floors, plan.sensors, plan.parts, plan.errors(residual))
+        return Observation(H, residual, plan.variance, plan.blocks, floors, log_likelihood)
 
     def plan(self, readings: Readings) -> Plan:
         """The rows and blocks that `observe` makes of these readings."""
@@ -139,7 +147,7 @@ class Measurement:
     def _make_plan(self, readings: Readings) -> Plan:
         rows: list[int] = []
         variance: list[float] = []
-        blocks, floors, sensors, height = [0], [], [], 0
+        blocks, floors, sensors, parts, height = [0], [], [], [], 0
         for index, reading in readings.items():
             if index not in self.channels:
                 continue
@@ -151,10 +159,12 @@ class Measurement:
                     blocks.append(len(rows))
                     floors.append(math.log(OUTLIER_PRIOR) + part.log_density[present].sum())
                     sensors.append(index)
+                    parts.append(part)
             height += self.channels[index].height
         chosen = None if len(rows) == height else np.array(rows, dtype=np.int64)
-        sizes = tuple(np.diff(blocks).tolist())
-        return Plan(chosen, np.array(variance), np.array(blocks), np.array(floors), tuple(sensors), sizes)
+        return Plan(
+            chosen, np.array(variance), np.array(blocks), np.array(floors), tuple(sensors), tuple(parts)
+        )
 
     def _switch_likelihood(self, index: int, reading: Floats, modes: Floats) -> Floats:
         column, sensor = self._switches[index]

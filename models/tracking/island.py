@@ -21,12 +21,14 @@ from ..contact.splitting import Splitting
 from ..contact.stepper import stepper_of
 from ..contact.tally import Tally
 from ..health.follower import Follower, Following, follower_of, judged
+from ..health.patience import excused
 from ..health.recovery import Recovery
 from ..layout import Layout
 from ..options import METHODS, Options
 from ..scene.scene import Scene
 from ..sensing.bias import Bias
 from ..sensing.measurement import Measurement, Readings, Verdict
+from ..sensing.runs import Doubted
 from ..sensing.wrench import Felt, WrenchReading, bias_in
 from .footprint import Footprint
 from .particle_count import ParticleCount
@@ -167,6 +169,8 @@ class IslandFilter:
         drive = stride.drive and (stride.drive if self._is_whole else self._own(stride.drive))
         if drive and island.calm >= _ASLEEP and not (nearby.is_stirred or _is_pushed(drive)):
             drive = None
+        if readings and island.follower.runs:
+            readings = Doubted(readings, island.follower.runs)
         if not drive and not readings:
             return Outcome(island, island.belief, ())
         rbpf, control = (
@@ -207,9 +211,12 @@ class IslandFilter:
     ) -> tuple[Follower, bool, list[Verdict]]:
         """The follower after the readings, whether it has long done better, and the verdicts on them."""
         belief, verdicts = step.belief, _verdicts(step, sensors)
+        rejected = [verdict.sensor for verdict in verdicts if verdict.rejected]
+        if rejected or follower.runs:
+            plan = self.measurement.plan(readings)
+            follower, rejected = excused(follower, stride.t, readings, plan, step, verdicts)
         follower, log_likelihood = self.following.read(follower, stride.t, readings, stride.driven, belief)
         gain = log_likelihood - (belief.log_evidence - step.predicted.log_evidence)
-        rejected = [verdict.sensor for verdict in verdicts if verdict.rejected]
         refused = len(rejected) == len(verdicts) or not self._sole.isdisjoint(rejected)
         follower, lost = judged(follower, gain, len(readings) + len(verdicts) - 1, refused)
         if lost or follower.in_charge:
