@@ -6,14 +6,20 @@ VENV ?= .venv
 TESTS ?=
 
 PACKAGES := cli dynamics estimation kernels models recordings scenarios
+UV = $(VENV)/bin/python -m uv pip
 
-.PHONY: demo test lint warm
+.PHONY: demo test test-lowest lint warm
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/python -m contactfilter.cli demo -o demo
 
 test: warm
 	OMP_NUM_THREADS=1 $(VENV)/bin/python -m pytest -n auto --maxprocesses 8 --dist worksteal $(TESTS)
+
+# The same tests on the oldest releases that pyproject.toml allows. Not all of those have wheels for a new Python.
+test-lowest:
+	$(MAKE) VENV=.venv-lowest .venv-lowest/.installed-lowest
+	$(MAKE) VENV=.venv-lowest test
 
 # Compiles the kernels once, where each test process would otherwise do so for itself.
 warm: $(VENV)/.installed-dev
@@ -39,3 +45,11 @@ $(VENV)/.installed: pyproject.toml $(VENV)/.created
 $(VENV)/.installed-dev: pyproject.toml $(VENV)/.created
 	$(VENV)/bin/python -m pip install --disable-pip-version-check --editable ".[dev]"
 	touch $@ $(VENV)/.installed
+
+# The tools of [dev] have no bounds, so they come second and must fit what is there.
+$(VENV)/.installed-lowest: pyproject.toml $(VENV)/.created
+	$(VENV)/bin/python -m pip install --disable-pip-version-check uv
+	$(UV) install --upgrade --resolution lowest-direct --editable ".[mujoco,dask,testing]"
+	$(UV) freeze --exclude-editable > $(VENV)/lowest.txt
+	$(UV) install --constraint $(VENV)/lowest.txt --editable ".[dev]"
+	touch $@ $(VENV)/.installed $(VENV)/.installed-dev
