@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.arrays import Floats, Ints
+from ...kernels.arrays import Flags, Floats, Ints, plain
+from ...kernels.jit import kernel
+from ...kernels.vectors import dot, load
 from .solids import BEYOND, COVERED, CREASE, EXPOSED, EXPOSURE, FLAT, PARTLY_COVERED, RIDGE
 
 _ALONG = np.array([0.1, 0.5, 0.9])[:, None, None]  # where an edge is tried
 _STEP = 3.0  # how far from an edge, in units of the slack
-_FALLS, _RISES = 2e-3, 0.02  # the slopes beyond an edge that make it a ridge and a crease
+_FALLS, _RISES = 5e-3, 0.02  # the slopes beyond an edge that make it a ridge and a crease
 
 
 class Polytope(NamedTuple):
@@ -32,6 +34,7 @@ class _Mounted:
         self.normals = faces[:, :3] @ axes
         self.offsets = faces[:, 3] + self.normals @ mount[3]
         self.corners = polytope.corners[:, :3] @ axes + mount[3]
+        self.vertices = polytope.vertices[:, :3] @ axes + mount[3]
         self.outward = polytope.corners[:, 3:6] @ axes
         following = np.arange(1, len(self.face) + 1)
         following[ends - 1] = self.starts
@@ -42,8 +45,38 @@ class _Mounted:
         self.within = self.on_edges + share * (self.centres - self.on_edges)
         self.outer = np.ones(len(faces), bool)
 
-    def heights(self, points: Floats) -> Floats:
-        return points @ self.normals.T - self.offsets
+    def locate(self, points: Floats, slack: float) -> tuple[Flags, Floats, Ints]:
+        """Which points are inside, to within `slack`, and the height and index of the nearest outer face."""
+        shape = points.shape[:-1]
+        inside, height, face = np.zeros(shape, bool), np.full(shape, -np.inf), np.zeros(shape, np.int64)
+        planes = self.normals, self.offsets, self.outer
+        _locate(*planes, plain(points).reshape(-1, 3), slack, inside.ravel(), height.ravel(), face.ravel())
+        return inside, height, face
+
+
+@kernel
+def _locate(
+    normals: Floats,
+    offsets: Floats,
+    outer: Flags,
+    points: Floats,
+    slack: float,
+    inside: Flags,
+    height: Floats,
+    face: Ints,
+) -> None:
+    last = 0
+    for i in range(len(points)):
+        point = load(points, i, 0)
+        # Points come in runs of neighbours, which one face rules out.
+        inside[i] = dot(load(normals, last, 0), point) - offsets[last] <= slack
+        for row in range(len(offsets) if inside[i] else 0):
+            over = dot(load(normals, row, 0), point) - offsets[row]
+            if over > slack:
+                inside[i], last = False, row
+                break
+            if outer[row] and over > height[i]:
+                height[i], face[i] = over, row
 
 
 def mark_covered(polytopes: Sequence[Polytope], mounts: Floats, slack: float) -> list[tuple[Polytope, Ints]]:
@@ -58,7 +91,7 @@ def mark_covered(polytopes: Sequence[Polytope], mounts: Floats, slack: float) ->
         points += slack * solid.normals[solid.face]
         covered = np.zeros(points.shape[:2], bool)
         for other in near:
-            covered |= solids[other].heights(points).max(axis=2) < 0.5 * slack
+            covered |= solids[other].locate(points, 0.5 * slack)[0]
         solid.outer = ~np.logical_and.reduceat(covered.all(axis=0), solid.starts)
         partly = np.logical_or.reduceat(covered.any(axis=0), solid.starts)
         marked.append(polytope._replace(faces=polytope.faces.copy(), corners=polytope.corners.copy()))
@@ -79,15 +112,15 @@ def _touching(solids: Sequence[_Mounted], slack: float) -> list[Ints]:
     near = (low[:, None] <= high + slack).all(axis=2)
     near &= near.T & ~np.eye(len(solids), dtype=bool)
     for first, second in zip(*np.nonzero(near), strict=True):
-        if near[first, second] and solids[first].heights(solids[second].corners).min(axis=0).max() > slack:
+        a, b = solids[first], solids[second]
+        if near[first, second] and ((b.vertices @ a.normals.T).min(axis=0) - a.offsets).max() > slack:
             near[first, second] = near[second, first] = False
     return [np.flatnonzero(row) for row in near]
 
 
 def _beyond(solid: _Mounted, other: _Mounted, slack: float) -> Ints:
     """What the other solid makes of each tried point of each edge: a ridge if it is not there."""
-    heights = other.heights(solid.on_edges + _STEP * slack * solid.outward)
-    outer = np.where(other.outer, heights, -np.inf)
-    fall = np.sum(other.normals[outer.argmax(axis=2)] * solid.outward, axis=2)
-    kinds = np.select([(outer.max(axis=2) < -slack) | (fall < -_RISES), fall < _FALLS], [CREASE, FLAT], RIDGE)
-    return np.where(heights.max(axis=2) <= slack, kinds, RIDGE)
+    inside, height, face = other.locate(solid.on_edges + _STEP * slack * solid.outward, slack)
+    fall = np.sum(other.normals[face] * solid.outward, axis=2)
+    kinds = np.where((height < -slack) | (fall < -_RISES), CREASE, np.where(fall < _FALLS, FLAT, RIDGE))
+    return np.where(inside, kinds, RIDGE)

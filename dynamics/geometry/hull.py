@@ -11,8 +11,8 @@ Faces = tuple[tuple[int, ...], ...]
 _FLAT = 1e-7
 
 
-def convex_hull(points: Floats) -> tuple[Floats, Faces]:
-    """The hull's vertices, and its faces, anticlockwise from outside."""
+def convex_hull(points: Floats, flat: float = 0.0) -> tuple[Floats, Faces]:
+    """The hull's vertices, and its faces, anticlockwise from outside. A face may be uneven by `flat`."""
     if points.ndim != 2 or points.shape[1] != 3 or len(points) < 3 or not np.isfinite(points).all():
         raise ModelError("A convex shape needs three or more finite points, as an array of shape (n, 3).")
     centred = points - points.mean(axis=0)
@@ -25,9 +25,10 @@ def convex_hull(points: Floats) -> tuple[Floats, Faces]:
         outline = _outline(centred, axes[2])
         polygons = [outline, outline[::-1]]
     else:
-        polygons = _polygons(centred, tolerance)
+        polygons = _polygons(centred, max(tolerance, min(flat, 0.02 * extent[2])))
     used = np.unique(np.concatenate(polygons))
-    return points[used], tuple(tuple(np.searchsorted(used, polygon).tolist()) for polygon in polygons)
+    numbers = np.searchsorted(used, np.arange(len(points)))
+    return points[used], tuple(tuple(numbers[polygon].tolist()) for polygon in polygons)
 
 
 def planes_around(points: Floats) -> Floats:
@@ -72,11 +73,16 @@ def _polygons(points: Floats, tolerance: float) -> list[Ints]:
     hull = ConvexHull(points, qhull_options=f"Qt Q12 C-{tolerance:.3e}")
     planes, facet = np.unique(hull.equations, axis=0, return_inverse=True)
     polygons = []
+    a, b, c = points[hull.simplices].swapaxes(0, 1)
+    is_turned = np.sum(np.cross(b - a, c - a) * hull.equations[:, :3], axis=1) < 0
+    triangles = np.where(is_turned[:, None], hull.simplices[:, [0, 2, 1]], hull.simplices)
     ends = np.cumsum(np.bincount(facet.ravel()))[:-1]
-    triangles = np.split(hull.simplices[np.argsort(facet.ravel(), kind="stable")], ends)
-    for plane, own in zip(planes, triangles, strict=True):
-        corners = np.unique(own)
-        polygons.append(corners[_outline(points[corners], plane[:3])])
+    polygons = []
+    for plane, own in zip(
+        planes, np.split(triangles[np.argsort(facet.ravel(), kind="stable")], ends), strict=True
+    ):
+        corners = own[0] if len(own) == 1 else np.unique(own)
+        polygons.append(corners if len(own) == 1 else corners[_outline(points[corners], plane[:3])])
     return polygons
 
 

@@ -50,13 +50,17 @@ def front_face(piece: Solid, other: Solid, mesh: Floats, reach: float) -> tuple[
         up = world_direction(piece, load(mesh, row, 0))
         middle = dot(up, between) - mesh[row, 3]
         height = middle - extent(other, up)
+        is_outer = mesh[row, EXPOSURE] != COVERED
+        if (
+            other.kind == CONVEX
+            and height < reach
+            and (middle > reach or (is_outer and middle + other.least > best))
+        ):
+            height = lowest(other, mesh, up) - dot(up, origin(piece)) - mesh[row, 3]
         if height >= reach:
             return row, height
-        if mesh[row, EXPOSURE] != COVERED:
-            if other.kind == CONVEX and middle + other.least > best:
-                height = lowest(other, mesh, up) - dot(up, origin(piece)) - mesh[row, 3]
-            if height > best:
-                face, best = row, height
+        if is_outer and height > best:
+            face, best = row, height
     return face, best
 
 

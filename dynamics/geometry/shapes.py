@@ -71,9 +71,12 @@ class Shape:
         return cls("ellipsoid", size, max(size))
 
     @classmethod
-    def convex(cls, vertices: ArrayLike) -> "Shape":
-        """The convex hull of (n, 3) points. Points in one plane make a plate with two faces."""
-        corners, faces = convex_hull(np.asarray(vertices, dtype=float))
+    def convex(cls, vertices: ArrayLike, flat: float = 0.0) -> "Shape":
+        """The convex hull of (n, 3) points. Points in one plane make a plate with two faces.
+
+        Facets that lie in one plane to within `flat` become one face.
+        """
+        corners, faces = convex_hull(np.asarray(vertices, dtype=float), flat)
         return cls("convex", (), float(np.linalg.norm(corners, axis=1).max()), corners, faces)
 
     @classmethod

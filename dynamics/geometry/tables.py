@@ -109,7 +109,7 @@ def _polytope(shape: Shape) -> Polytope:
     normals /= 2 * areas[:, None]
     outward = np.cross(along, np.repeat(normals, sides, axis=0))
     outward /= np.linalg.norm(outward, axis=1, keepdims=True)
-    offsets = np.sum(normals * corners[starts], axis=1)
+    offsets = np.maximum.reduceat(np.sum(np.repeat(normals, sides, axis=0) * corners, axis=1), starts)
     edges = np.unique(np.sort(np.column_stack([tails, heads])), axis=0)
     parts = (
         [vertices],

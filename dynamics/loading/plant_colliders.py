@@ -14,7 +14,7 @@ from ..errors import ModelError
 from ..geometry.hull import outer_points
 from ..geometry.shapes import Collider, Shape
 from ..mechanism import Body
-from .hollow import MeshPieces, arm_links
+from .hollow import MeshPieces, piece_limits
 
 # A hull with more vertices loses those that stand out least, or by less than this share of its size.
 _MOST_VERTICES, _SHAVED = 1024, 1e-4
@@ -102,16 +102,16 @@ def _read_mesh(mesh: Any, what: str) -> Shape:
         return solid
     source = mesh.source()
     text = Path(source.path()).read_bytes() if source.is_path() else source.in_memory().mesh_file.contents()
-    return attrs.evolve(solid, pieces=MeshPieces(what, text, tuple(mesh.scale3().tolist()), wanted=False))
+    return attrs.evolve(solid, pieces=MeshPieces(what, text, tuple(mesh.scale3().tolist())))
 
 
 def _splitting(colliders: list[Collider], pairs: list[list[int]], bodies: Sequence[Body]) -> list[Collider]:
     """Ask for the pieces of the meshes whose hollows something is likely to enter. A half-space cannot."""
     solid_pairs = [pair for pair in pairs if all(colliders[k].shape.kind != "halfspace" for k in pair)]
-    colliders, arm = colliders.copy(), arm_links(bodies)
+    colliders, limits = colliders.copy(), piece_limits(bodies)
     for index in {index for pair in solid_pairs for index in pair}:
         collider = colliders[index]
-        if isinstance(mesh := collider.shape.pieces, MeshPieces) and collider.body not in arm:
-            shape = attrs.evolve(collider.shape, pieces=attrs.evolve(mesh, wanted=True))
+        if isinstance(mesh := collider.shape.pieces, MeshPieces):
+            shape = attrs.evolve(collider.shape, pieces=attrs.evolve(mesh, most=limits[collider.body]))
             colliders[index] = attrs.evolve(collider, shape=shape)
     return colliders

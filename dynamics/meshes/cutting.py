@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from ...kernels.arrays import Floats, Ints
-from ..geometry.hull import outer_points
+from ..geometry.hull import outer_points, planes_around
 from .gauge import Gauge, scattered
 from .surface import area_vectors, neighbours, winding
 
@@ -38,7 +38,7 @@ class Cutter:
         self._axes = np.vstack([np.eye(3), _own_axes(triangles, gauge.normals)])
         low, high = triangles.min(axis=(0, 1)) - gauge.size, triangles.max(axis=(0, 1)) + gauge.size
         box = np.where(np.indices((2, 2, 2)).reshape(3, -1).T, high, low)
-        self._cells = self._cell(box, triangles, np.arange(len(faces)))
+        self._cells = self._cell(box, triangles, np.arange(len(faces)), np.empty((0, 4)))
         self._stuck: list[_Cell] = []
 
     @property
@@ -64,16 +64,19 @@ class Cutter:
         if plane is None:
             self._stuck.append(cell)
             return
+        around = planes_around(cell.piece)
         for side in (plane, -plane):
             fragments, rows = _clipped(cell.fragments, side, self._slack)
-            self._cells += self._cell(_cut_corners(cell.corners, side), fragments, cell.faces[rows])
+            self._cells += self._cell(_cut_corners(cell.corners, side), fragments, cell.faces[rows], around)
 
-    def _cell(self, corners: Floats, fragments: Floats, faces: Ints) -> list[_Cell]:
-        """The cell, unless it holds nothing."""
+    def _cell(self, corners: Floats, fragments: Floats, faces: Ints, around: Floats) -> list[_Cell]:
+        """The cell, unless it holds nothing. Its part of the solid is behind the planes `around`."""
         # A corner may lie on a face, which then belongs to one side only.
         inward = corners.mean(axis=0) - corners
         nudged = corners + self._slack * inward / np.linalg.norm(inward, axis=1, keepdims=True)
-        points = np.vstack([fragments.reshape(-1, 3), corners[winding(self._gauge.triangles, nudged) > 0.5]])
+        inside = (nudged @ around[:, :3].T + around[:, 3] < self._allowed).all(axis=1)
+        inside[inside] = winding(self._gauge.triangles, nudged[inside]) > 0.5
+        points = np.vstack([fragments.reshape(-1, 3), corners[inside]])
         if len(points) < 4 or np.ptp(points @ np.linalg.eigh(np.cov(points.T))[1][:, 0]) < self._slack:
             return []
         piece = outer_points(points, _SHAVED * self._allowed, _MOST_VERTICES)

@@ -13,7 +13,7 @@ from .sheets import thickened
 from .surface import area_vectors, is_wide_open, parts, winding
 
 MOST_TRIANGLES = 1_000_000
-MOST_PIECES = 256
+_MOST_SHELLS = 256
 _FINEST = 1e-3  # relative to the mesh's size: the least tolerance that is aimed for
 _EXACT = 0.2  # the share of the allowed error that is as good as none
 _MOST_VERTICES = 256  # of a part that is convex as it is
@@ -28,8 +28,10 @@ class Decomposition:
     closed_over: bool = False  # the mesh has a wide opening, and was taken as a solid with a face missing
 
 
-def decompose(vertices: Floats, faces: Ints, tolerance: float, on_start: Callable[[], None]) -> Decomposition:
-    """Pieces within half of `tolerance` of the mesh, or as near as `MOST_PIECES` get.
+def decompose(
+    vertices: Floats, faces: Ints, tolerance: float, most: int, on_start: Callable[[], None]
+) -> Decomposition:
+    """The mesh's own pieces, cut to within half of `tolerance`, or until there are `most`.
 
     `on_start` is called before any long work. Raises ValueError with the cause if there are no pieces.
     """
@@ -38,7 +40,7 @@ def decompose(vertices: Floats, faces: Ints, tolerance: float, on_start: Callabl
     size = np.ptp(vertices, axis=0).max()
     tolerance = max(tolerance, _FINEST * size)
     allowed = tolerance / 2
-    shells = [_with_area(*part, size) for part in parts(vertices, faces, MOST_PIECES)]
+    shells = [_with_area(*part, size) for part in parts(vertices, faces, _MOST_SHELLS)]
     shells = [shell for shell in shells if len(shell)]
     if not shells:
         raise ValueError("none of its faces has an area")
@@ -66,9 +68,9 @@ def decompose(vertices: Floats, faces: Ints, tolerance: float, on_start: Callabl
             if is_solid:
                 cutters.append(Cutter(gauge, shell, allowed))
             else:
-                found, error = thickened(gauge, allowed, max(MOST_PIECES // len(shells), 1))
+                found, error = thickened(gauge, allowed, max(most // len(shells), 1))
                 pieces, errors = pieces + found, [*errors, error]
-    room = MOST_PIECES - len(pieces)
+    room = most - len(pieces)
     cut, error = _cut(cutters, allowed, room)
     # A mesh with few facets may be a few cuts from exact, and its contacts are then cleaner and cheaper.
     finer, least = _cut(cutters, _EXACT * allowed, min(2 * len(cut) + 8, room))

@@ -45,7 +45,9 @@ def parts(vertices: Floats, faces: Ints, most: int) -> list[tuple[Floats, Ints]]
 
 def area_vectors(triangles: Floats) -> Floats:
     """The normals of (n, 3, 3) triangles, each as long as its area."""
-    return 0.5 * np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    # Several times faster than np.cross on the few triangles of one cell.
+    u, v = triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]
+    return 0.5 * (u[:, [1, 2, 0]] * v[:, [2, 0, 1]] - u[:, [2, 0, 1]] * v[:, [1, 2, 0]])
 
 
 def is_wide_open(triangles: Floats) -> bool:

@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from hollow_shapes import CUP, SOCKET, obj_text, revolved
 
 from contactfilter.dynamics import load_mechanism, make_backend
 from contactfilter.dynamics.conformance import check_backend_on
+from contactfilter.dynamics.loading import hollow
 from contactfilter.dynamics.meshes import pieces
 from contactfilter.models import Scene, SceneError
 
@@ -106,17 +108,17 @@ def test_a_wrong_key_is_named(files, keys, message):
         Scene.load(files(keys))
 
 
-def test_only_the_end_of_a_driven_arm_is_split_unless_asked(files):
+def test_of_a_driven_arm_only_the_hand_is_split_and_coarsely_unless_asked(files, monkeypatch):
+    monkeypatch.setattr(hollow, "MOST_IN_A_HAND", 3)
     names = ["base", "upper", "hand", "finger"]
     arm = [link(name, MESH) for name in names] + [joint("fixed", "world", "base")]
     arm += [joint("continuous", *pair) for pair in itertools.pairwise(names)]
     driven = 'driven = ["to_upper", "to_hand", "to_finger"]'
-    assert split_bodies(Scene.load(files("", arm, driven)).mechanism) == {"hand", "finger"}
-    assert split_bodies(Scene.load(files('hollow = ["base"]', arm, driven)).mechanism) == {
-        "base",
-        "hand",
-        "finger",
-    }
+    with pytest.warns(UserWarning, match="3 convex pieces.*under hollow"):
+        assert split_bodies(Scene.load(files("", arm, driven)).mechanism) == {"hand", "finger"}
+    with warnings.catch_warnings(action="error"):
+        asked = Scene.load(files('hollow = ["base", "hand"]\nhulls = ["finger"]', arm, driven))
+    assert split_bodies(asked.mechanism) == {"base", "hand"}
 
 
 def test_a_mesh_that_can_only_meet_the_ground_is_not_split(files):
@@ -130,7 +132,7 @@ def test_limits_are_told(files, monkeypatch):
     with pytest.warns(UserWarning, match=r"'socket' acts as its hull, since it has 40 triangles"):
         assert split_bodies(Scene.load(files()).mechanism) == set()
     monkeypatch.setattr(pieces, "MOST_TRIANGLES", 100)
-    monkeypatch.setattr(pieces, "MOST_PIECES", 2)
+    monkeypatch.setattr(hollow, "MOST_PIECES", 2)
     with pytest.warns(UserWarning, match=r"'socket' is filled in by up to"):
         Scene.load(files())
 

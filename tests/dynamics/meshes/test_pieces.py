@@ -13,8 +13,8 @@ from contactfilter.dynamics.meshes.surface import read_obj
 TOLERANCE = 1e-3
 
 
-def split(vertices, faces, tolerance=TOLERANCE):
-    return pieces.decompose(np.array(vertices), np.array(faces), tolerance, lambda: None)
+def split(vertices, faces, tolerance=TOLERANCE, most=256):
+    return pieces.decompose(np.array(vertices), np.array(faces), tolerance, most, lambda: None)
 
 
 def errors(mesh, found):
@@ -42,7 +42,7 @@ def test_flat_walls_come_out_exact_in_few_pieces(profile, sections, most, turn):
 
 
 def test_a_smooth_mesh_is_within_half_the_tolerance_and_a_looser_one_takes_fewer_pieces():
-    ring = trimesh.creation.annulus(0.03, 0.04, 0.001, sections=96)
+    ring = trimesh.creation.annulus(0.03, 0.04, 0.001, sections=64)
     fine, coarse = (split(ring.vertices, ring.faces, tolerance) for tolerance in (TOLERANCE, 5 * TOLERANCE))
     assert max(errors(ring, fine)) < 0.55 * TOLERANCE
     assert 1 < len(coarse.pieces) < len(fine.pieces)
@@ -61,7 +61,7 @@ def test_the_pieces_of_a_file_are_taken_as_they_are():
     for index, bounds in enumerate(boxes):
         box = trimesh.creation.box(bounds=bounds)
         text += f"o part{index}\n" + obj_text(box.vertices, box.faces + 8 * index)
-    found = pieces.decompose(*read_obj(text.encode()), TOLERANCE, lambda: pytest.fail("It was cut."))
+    found = pieces.decompose(*read_obj(text.encode()), TOLERANCE, 256, lambda: pytest.fail("It was cut."))
     np.testing.assert_allclose([(p.min(axis=0), p.max(axis=0)) for p in found.pieces], boxes, atol=1e-7)
 
 
@@ -82,10 +82,9 @@ def test_a_flawed_mesh_gives_the_shape_that_was_meant(flaw):
     assert max(errors(mesh, split(*FLAWS[flaw](np.array(mesh.vertices), np.array(mesh.faces))))) < TOLERANCE
 
 
-def test_the_error_is_reported_when_the_pieces_run_out(monkeypatch):
-    monkeypatch.setattr(pieces, "MOST_PIECES", 5)
+def test_the_error_is_reported_when_the_pieces_run_out():
     mesh = revolved(CUP, 32)
-    found = split(mesh.vertices, mesh.faces)
+    found = split(mesh.vertices, mesh.faces, most=5)
     assert len(found.pieces) == 5
     assert found.error == pytest.approx(errors(mesh, found)[0], rel=0.25)
 
