@@ -25,9 +25,10 @@ from .beside_plant import (
     with_pins,
 )
 from .complaints import drake_errors
+from .formats.links import require_few_bodies
 from .formats.model_file import ModelFile
 from .formats.prepare import KINDS
-from .parsing import fingerprint, parse_models, require_few_bodies
+from .parsing import fingerprint, parse_models
 from .plant_colliders import combined_friction, read_colliders
 from .plant_couplings import read_force_elements, read_loops
 from .plant_joints import Choices, fixed_body, read_bodies, read_joint_values, read_layout, walk
@@ -105,7 +106,7 @@ def mechanism_from_plant(
         and scene_graph.model_inspector().SourceIsRegistered(plant.get_source_id())
     ):
         raise ModelError("The plant is not joined to this scene graph. Use AddMultibodyPlantSceneGraph.")
-    require_few_bodies(plant)
+    require_few_bodies(plant.num_bodies() - 1)
     with drake_errors("the plant"):
         mechanism = _read(plant, scene_graph, Choices(_listed(driven)), ground, {})
         if weak := _without_inertia(mechanism):

@@ -14,15 +14,15 @@ from pydrake.multibody.plant import MultibodyPlant
 from pydrake.multibody.tree import MultibodyForces
 
 from ...kernels.arrays import Floats
-from ..errors import ModelError, blaming
+from ..errors import blaming
 from .added import Added
 from .complaints import drake_errors
 from .formats.job import Workshop
+from .formats.links import require_few_bodies
 from .formats.model_file import ModelFile
 from .formats.prepare import prepare
 from .placing import attach, place
 
-MAX_BODIES = 200
 # The plant is never stepped, but only a discrete one keeps a model's constraints, where we can see them.
 _TIME_STEP = 0.001
 _NETWORK = "DRAKE_ALLOW_NETWORK"
@@ -59,7 +59,7 @@ def add_models(plant: Any, scene_graph: Any, models: Sequence[ModelFile]) -> lis
             copy = prepare(model, workshop)
             with drake_errors(str(model.path), workshop.places):
                 instances = parser.AddModels(str(copy))
-                require_few_bodies(plant, f"{model.path}: ")
+                require_few_bodies(plant.num_bodies() - 1, f"{model.path}: ")
                 found.append(Added(plant, model, instances, workshop.findings))
                 found[-1].complete(scene_graph)
                 place(found[-1])
@@ -88,15 +88,6 @@ def _offline_parser(plant: Any) -> Any:
             os.environ[_NETWORK] = setting
     parser.package_map().Remove("drake_models")
     return parser
-
-
-def require_few_bodies(plant: Any, where: str = "") -> None:
-    """Before anything that takes time in the square or the cube of their number."""
-    if (count := plant.num_bodies() - 1) > MAX_BODIES:
-        raise ModelError(
-            f"{where}the models have {count} bodies, and the limit is {MAX_BODIES}. "
-            "Merge bodies that are welded together, or split the scene."
-        )
 
 
 def fingerprint(plant: Any) -> Floats:

@@ -51,6 +51,13 @@ def number(value: Any, key: str, low: float = -math.inf, high: float = math.inf)
     return float(value)
 
 
+def positive(value: Any, key: str) -> float:
+    """A finite number above zero."""
+    if number(value, key) <= 0:
+        raise wrong(key, value, "more than 0")
+    return float(value)
+
+
 def is_list(value: object) -> bool:
     """Whether `value` is a list, a tuple or an array with an axis."""
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)

@@ -19,14 +19,8 @@ def _joints(value: Any) -> tuple[str, ...]:
     return names
 
 
-def _positive(value: Any, key: str) -> float:
-    if checks.number(value, key) <= 0:
-        raise checks.wrong(key, value, "more than 0")
-    return float(value)
-
-
 def _force(value: Any) -> float:
-    return _positive(value, "force")
+    return checks.positive(value, "force")
 
 
 def _name(value: Any) -> str:
@@ -34,7 +28,7 @@ def _name(value: Any) -> str:
 
 
 def _mass(value: Any) -> float | None:
-    return None if value is None else _positive(value, "mass")
+    return None if value is None else checks.positive(value, "mass")
 
 
 def _mass_std(value: Any) -> float | None:

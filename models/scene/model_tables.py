@@ -70,7 +70,7 @@ def _model(
         weld=True if parent in ("world", "ground") else weld,
         parent=None if parent in ("world", "ground") else parent,
         driven=_flag(entry, "driven"),
-        mass=_positive(entry["mass"], "mass") if "mass" in entry else None,
+        mass=checks.positive(entry["mass"], "mass") if "mass" in entry else None,
         scale=_scale(entry["scale"]) if "scale" in entry else None,
         keep_inertia=_flag(entry, "keep_inertia"),
         args=_arguments(entry.get("args", {})),
@@ -106,15 +106,9 @@ def _flag(entry: Mapping[str, Any], key: str) -> bool:
     return value
 
 
-def _positive(value: Any, key: str) -> float:
-    if checks.number(value, key) <= 0:
-        raise checks.wrong(key, value, "more than 0")
-    return float(value)
-
-
 def _scale(value: Any) -> Floats:
     factors = checks.vector(value, "scale", 3).tolist() if checks.is_list(value) else [value] * 3
-    return np.array([_positive(factor, "scale") for factor in factors])
+    return np.array([checks.positive(factor, "scale") for factor in factors])
 
 
 def _arguments(value: Any) -> dict[str, str]:

@@ -13,6 +13,7 @@ from .inertia import Form, Inertial
 from .model_file import ModelFile
 from .xml_tree import fault, place_of
 
+MAX_BODIES = 200
 WATER = 1000.0  # kg/m³, which Drake and MuJoCo also assume
 # Shapes are simplified, so a moment may be this many times the most that fits inside them.
 _LENIENCY = 1.5
@@ -42,8 +43,18 @@ class Link:
         return place_of(self.node if inertial is None else inertial)
 
 
+def require_few_bodies(count: int, where: str = "") -> None:
+    """Before anything that takes time in the square or the cube of their number."""
+    if count > MAX_BODIES:
+        raise ModelError(
+            f"{where}the models have {count} bodies, and the limit is {MAX_BODIES}. "
+            "Merge bodies that are welded together, or split the scene."
+        )
+
+
 def mend(links: Sequence[Link], model: ModelFile, findings: Findings) -> dict[Link, Inertial]:
     """The links whose inertial is to be written anew, with the new one."""
+    require_few_bodies(len(links), f"{model.path}: ")
     carrying = _carrying_mass(links)
     new = {}
     for link in links:
@@ -137,5 +148,6 @@ def _fits(link: Link, stated: Inertial, forms: Sequence[Form]) -> bool:
     # On a joint, the moments about the other axes are often copies of the one that counts.
     farthest = (squares[:, None] - (arms @ axes) ** 2).max(axis=0) if alone else squares.max()
     # A pendulum's bob is meant as a point.
-    is_point = moments[-1] < _POINT**2 * squares.max() and not (link.hinged and stated.centre.any())
+    size = max(float(np.ptp(form.points, axis=0).max()) for form in forms) / 2
+    is_point = moments[-1] < (_POINT * size) ** 2 and not (link.hinged and stated.centre.any())
     return bool(np.all(moments <= _LENIENCY * farthest)) and not is_point

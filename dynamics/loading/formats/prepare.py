@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element
 from ...errors import ModelError
 from . import macros, meshes, xml_tree
 from .job import Job, Workshop
+from .links import require_few_bodies
 from .mjcf import prepare_mjcf
 from .model_file import ModelFile
 from .sdf import prepare_sdf
@@ -54,6 +55,12 @@ def _prepare_tree(root: Element, job: Job) -> Path:
                 f"the <{node.tag}> constraint is not supported. Remove it, and close the loop with a pin."
             )
             raise xml_tree.fault(node, problem)
+    links = [
+        link
+        for link in (*root.findall("link"), *root.findall(".//model/link"))
+        if link.get("name") != "world"
+    ]
+    require_few_bodies(len(links), f"{job.model.path}: ")
     edit, suffix = _BY_ROOT[root.tag]
     edit(root, job)
     return job.workshop.write(xml_tree.lines_of(root, str(job.model.path)), suffix)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from contactfilter.dynamics.loading.parsing import MAX_BODIES
+from contactfilter.dynamics.loading.formats.links import MAX_BODIES
 from contactfilter.models.errors import SceneError
 from contactfilter.models.scene.scene import Scene
 
