@@ -158,7 +158,7 @@ class Tracker:
 
     def summary(self) -> list[str]:
         """What a user should know about the rows so far, in plain words. Empty if all went well."""
-        lines = summarise(self._engine, self._history.now.health)
+        lines = summarise(self._engine, self._history.now.health, self._history.now.gauges)
         if self._dropped:
             lines.append(
                 f"{self._dropped} row(s) came more than {self._window:g} s late and were not used. "

@@ -4,11 +4,14 @@ import math
 from collections.abc import Sequence
 
 from ..health.record import MOST_EPISODES, Episode, Health, Tally
+from ..scene.sensors import WrenchSensor
 from ..sensing.mounts import trees_of
 from ..tracking.engine import Engine
+from ..tracking.wrenches import Gauges
 from . import causes
 from .support import Support, height_sensor
 from .symptoms import Series, scatter
+from .wrenches import wrench_faults
 
 _LISTED = 5  # episodes, and causes
 # A sensor is in doubt if its mean surprise is this high, or if this share and count of readings is rejected.
@@ -23,8 +26,8 @@ _UNKNOWN = (
 )
 
 
-def summarise(engine: Engine, health: Health) -> list[str]:
-    """A paragraph on the readings against the model, and one on overlaps. Empty if all went well."""
+def summarise(engine: Engine, health: Health, gauges: Gauges) -> list[str]:
+    """Paragraphs on the readings against the model, on overlaps and on wrenches. Empty if all went well."""
     series = [Series.of(tally) for tally in health.tallies]
     episodes = [episode for episode in health.episodes if not episode.wedged]
     wedged = [episode for episode in health.episodes if episode.wedged]
@@ -39,13 +42,19 @@ def summarise(engine: Engine, health: Health) -> list[str]:
             if troubled
             else _slight_offset(engine, series)
         )
+        felt = [
+            fault
+            for index, sensor in enumerate(engine.scene.sensors)
+            if isinstance(sensor, WrenchSensor)
+            for fault in wrench_faults(engine, sensor, gauges[index])
+        ]
     found = found or _many_rejected(engine, health)
     if episodes:
         opening = (
             f"The readings of {_bodies(engine, episodes)} contradict the model {_when(episodes, health)}. "
             "Those rows follow the readings, and have mismatch = 1."
         )
-        found = [opening, *(found or ([] if wedged else [_UNKNOWN]))]
+        found = [opening, *(found or ([] if wedged or felt else [_UNKNOWN]))]
     lines = [" ".join(found)] if found else []
     if wedged:
         lines.append(
@@ -53,7 +62,7 @@ def summarise(engine: Engine, health: Health) -> list[str]:
             "Those rows have mismatch = 1. Check the models' sizes and the driven positions, or raise "
             "tolerance in [contact]."
         )
-    return lines
+    return lines + felt
 
 
 def _causes(
@@ -135,7 +144,7 @@ def _many_rejected(engine: Engine, health: Health) -> list[str]:
         f"{tally.rejected} of {tally.count} readings of {sensor.label} were rejected as outliers. Check the "
         "sensor and its stated noise, and set its symmetry if readings flip between like sides."
         for sensor, tally in zip(engine.scene.sensors, health.tallies, strict=True)
-        if _rejects_many(tally)
+        if _rejects_many(tally) and not isinstance(sensor, WrenchSensor)
     ][:_LISTED]
 
 

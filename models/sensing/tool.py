@@ -53,3 +53,37 @@ class Tool:
         force = np.tile(self.mass * self.gravity, (len(v), 1))
         weight = np.hstack([force, np.cross(self._masses @ centres, self.gravity)])
         return Placed(*self.frame(poses), weight, np.hstack([linear.sum(axis=1), angular.sum(axis=1)]))
+
+
+# In seconds, of the lags that smooth an acceleration. What the last one takes away measures its error.
+_LAGS = (0.005, 0.005, 0.02)
+_MEMORY = 0.05  # seconds, of that measure
+MASS_ERROR = 0.2  # of a tool, as a share
+
+
+@attrs.frozen(eq=False)
+class Swing:
+    """What a tool adds to the readings of one step."""
+
+    wrench: Floats
+    variance: Floats
+    slopes: Floats  # (6, 4), by the tool's mass and by its mass times its centre
+    momentum: Floats
+    smoothed: Floats  # (lags, 6), of the inertial wrench
+    unrest: Floats  # (6,), the recent mean square of its error
+
+
+def swung(tool: Tool, poses: Kinematics, v: Floats, h: float, before: Swing | None) -> Swing:
+    """After `h` more seconds. Twice differenced positions are late and noisy, and the variance says so."""
+    placed = tool.placed(poses, v[None])
+    smoothed, unrest = np.zeros((len(_LAGS), 6)), np.zeros(6)
+    if before:
+        inertial = placed.read((before.momentum - placed.momentum) / h)[0]
+        for stage, lag in enumerate(_LAGS):
+            inertial = smoothed[stage] = (lag * before.smoothed[stage] + h * inertial) / (lag + h)
+        unrest = (_MEMORY * before.unrest + h * (smoothed[-2] - smoothed[-1]) ** 2) / (_MEMORY + h)
+    variance = np.maximum(unrest, (smoothed[-2] - smoothed[-1]) ** 2) + (MASS_ERROR * smoothed[-2]) ** 2
+    slopes, gravity = np.zeros((6, 4)), tool.gravity @ placed.axes[0]
+    slopes[:3, 0], slopes[3:, 1:] = gravity, np.cross(gravity, np.eye(3))
+    wrench = placed.read(placed.weight)[0] + smoothed[-2]
+    return Swing(wrench, variance, slopes, placed.momentum, smoothed, unrest)

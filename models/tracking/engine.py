@@ -57,7 +57,7 @@ class Engine:
         self.lock = threading.RLock()
         self._cameras = Cameras(scene, self.filters)
         self._grouping = Grouping(scene, self.backend, self.filters, self._cameras.links)
-        self._router = WrenchRouter(scene)
+        self._router = WrenchRouter(scene, self.backend, self.filters)
         self._starter = Starter(scene, self.filters, self._cameras)
         self._random = RandomNumbers(int(options.seed))
         self._rng = cast(np.random.Generator, self._random)
@@ -108,11 +108,11 @@ class Engine:
         gauges, nearby = state.gauges, dict.fromkeys((island.trees for island in islands), _NOTHING_NEAR)
         for stride in self._strides(state, event, driven):
             if gauges and stride.readings:
-                gauges = self._router.collect(gauges, stride.readings)
+                gauges = self._router.collect(gauges, stride)
             if drive := stride.drive:
                 elapsed, velocity = elapsed + drive.duration, drive.v
                 islands, nearby, owners = self._grouping.regroup(islands, stride, drive, rng)
-                gauges = gauges and self._router.route(gauges, owners, drive.duration, nearby)
+                gauges = gauges and self._router.route(gauges, owners, stride, nearby)
             outcomes = []
             for island in islands:
                 outcome = self.filters(island.trees).advance(island, stride, nearby[island.trees], rng)
@@ -120,7 +120,7 @@ class Engine:
                 outcomes.append(outcome)
             islands = tuple([outcome.island for outcome in outcomes])
             if gauges and drive:
-                gauges = self._router.learn(gauges, islands)
+                gauges = self._router.learn(gauges, stride.t, drive, outcomes)
             if trace is not None:
                 trace.append(
                     (stride, [attrs.evolve(o, steps=tuple(map(slimmed, o.steps))) for o in outcomes])

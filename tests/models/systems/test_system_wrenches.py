@@ -16,7 +16,8 @@ pytestmark = pytest.mark.drake
 
 SOFT = (
     "<drake:proximity_properties><drake:compliant_hydroelastic/>"
-    '<drake:hydroelastic_modulus value="1e7"/></drake:proximity_properties></collision>'
+    '<drake:hydroelastic_modulus value="1e7"/><drake:mesh_resolution_hint value="0.02"/>'
+    "</drake:proximity_properties></collision>"
 )
 
 

@@ -1,0 +1,235 @@
+"""The common faults of a wrench sensor. Each test gives the cause and its fix, or None."""
+
+import math
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ...kernels.arrays import Floats
+from ..scene.sensors import WrenchSensor
+from ..sensing.bias import noise_variances
+from ..sensing.tool import Tool
+from ..sensing.wrench_record import Extremes, Samples
+from ..tracking.engine import Engine
+from ..tracking.wrenches import Gauge
+
+_FEWEST = 20  # samples
+_EXPLAINED = 0.75  # the share of a misfit that its cause has to remove
+_CLEAR = 3.0  # deviations of the noise
+_TOO_NOISY = 2.0
+_NORMAL_MEDIAN = 0.6745  # of the size of a standard normal
+_LEAST_TURN, _LEAST_SHIFT = math.radians(8), 0.01
+_MANY_REJECTED = 0.2
+_KINDS = (("force", slice(0, 3), "N"), ("torque", slice(3, 6), "N m"))
+
+
+def wrench_faults(engine: Engine, sensor: WrenchSensor, gauge: Gauge) -> list[str]:
+    """A fault of the values themselves distorts all else, so only the first that fits is named."""
+    if len(gauge.samples.kept) < _FEWEST:
+        return []
+    cause = (
+        _clipped(sensor, gauge.extremes)
+        or _dead_axes(sensor, gauge.extremes)
+        or _opposite_sign(sensor, gauge.loads)
+        or _wrong_tool(engine, sensor, gauge.samples)
+        or _understated_noise(sensor, gauge.samples)
+        or _turned(sensor, gauge.loads)
+        or _shifted(sensor, gauge.loads)
+        or _drifting(sensor, gauge.samples)
+        or _unexplained(sensor, gauge)
+    )
+    return [cause] if cause else []
+
+
+def _clipped(sensor: WrenchSensor, seen: Extremes) -> str | None:
+    # A coarse or a slow sensor repeats other values too.
+    is_noisy = seen.repeats - seen.at_peak < 0.2 * (seen.count - seen.at_peak - _FEWEST / 2)
+    stuck = (seen.at_peak >= 4) & is_noisy & (seen.peak > _CLEAR * np.tile(noise_variances(sensor), 2) ** 0.5)
+    limits, peaks = (
+        np.where(stuck, seen.peak, np.inf).reshape(2, 6).min(axis=0),
+        seen.peak.reshape(2, 6).max(0),
+    )
+    keys = []
+    for kind, axes, _ in _KINDS:
+        if (least := limits[axes].min()) < math.inf:
+            each = np.where(limits[axes] < math.inf, limits[axes], np.maximum(2 * peaks[axes], least))
+            keys.append(f"{kind}_range = {_listed(each) if peaks[axes].max() > least else f'{least:.4g}'}")
+    if not keys:
+        return None
+    return (
+        f"The readings of {sensor.label} are clipped: {sensor.columns[limits.argmin()]} stays at its "
+        f"extreme. Set {' and '.join(keys)}, so that such values are left out."
+    )
+
+
+def _dead_axes(sensor: WrenchSensor, seen: Extremes) -> str | None:
+    dead = (seen.count > _FEWEST)[:6] & (seen.repeats == seen.count - 1)[:6]
+    if not dead.any() or not (seen.repeats < 0.2 * seen.count).any():
+        return None
+    return (
+        f"{', '.join(sensor.columns[axis] for axis in np.flatnonzero(dead))} never changes, yet counts as a "
+        "reading. If the sensor lacks that axis, leave its column out, or give it 1000 in force_std or "
+        "torque_std."
+    )
+
+
+def _directions(loads: Samples) -> tuple[Floats, Floats]:
+    """Of the expected and of the felt forces, along the axes that were read."""
+    felt = loads.column("felt")[:, :3]
+    expected, felt = np.nan_to_num([loads.column("expected")[:, :3] + 0.0 * felt, felt])
+    return tuple(force / np.linalg.norm(force, axis=1, keepdims=True) for force in (expected, felt))
+
+
+def _opposite_sign(sensor: WrenchSensor, loads: Samples) -> str | None:
+    if len(loads.kept) < _FEWEST or np.median(np.multiply(*_directions(loads)).sum(axis=1)) > -0.8:
+        return None
+    return (
+        f"The forces of {sensor.label} are opposite to what its contacts exert on it. Set sign = "
+        f"{-sensor.sign:g}, or its frame if it is mounted upside down."
+    )
+
+
+def _wrong_tool(engine: Engine, sensor: WrenchSensor, samples: Samples) -> str | None:
+    """What the contacts do not explain goes with gravity and the acceleration, unlike what is stated."""
+    forces = (samples.column("raw") - samples.column("expected"))[:, :3]
+    read = ~np.isnan(forces)
+    forces = _centred(forces, read)
+    if not sensor.includes_tool and _rms(forces) < _CLEAR / 2 * _noise(sensor):
+        return None
+    tool = Tool(engine.scene.mechanism, sensor)
+    pulls = [_centred(pull, read) for pull in _pulls(engine, tool, samples)]
+    pull = max(pulls, key=lambda pull: abs(np.sum(pull * forces)) / (_rms(pull) or math.inf))
+    mass = np.sum(pull * forces) / (np.sum(pull**2) or math.inf)
+    stated, clear = tool.mass * sensor.includes_tool, _CLEAR / 2 * _noise(sensor)
+    misfit = _rms(forces - stated * pull)
+    if misfit < max(clear, 0.5 * stated * _rms(pull)):
+        return None
+    if _rms(forces - mass * pull) ** 2 > (1 - _EXPLAINED) * misfit**2:
+        return _turn_between(sensor, stated * pull, forces) if stated else None
+    if stated and abs(mass) < 0.25 * stated:
+        return f"The readings of {sensor.label} do not show the weight of its tool. Remove includes_tool."
+    keys = ["includes_tool = true"] * (not sensor.includes_tool) + [f"sign = {-sensor.sign:g}"] * int(
+        mass < 0
+    )
+    fix = f"Set {' and '.join(keys)}." if keys else f"The model has {stated:.2g} kg. Mend its links' masses."
+    return (
+        f"The readings of {sensor.label} change with its motion, as if they included a tool of "
+        f"{abs(mass):.2g} kg{' with the opposite sign' if mass < 0 else ''}. {fix}"
+    )
+
+
+def _pulls(engine: Engine, tool: Tool, samples: Samples) -> list[Floats]:
+    """What a kilogram at the sensor would read: by its weight, and with an inertia that may be mere noise."""
+    mechanism, drives = engine.scene.mechanism, [sample.drive for sample in samples.kept]
+    q = np.array([np.append(mechanism.default_q[: mechanism.estimated_nq], drive.q) for drive in drives])
+    poses = engine.backend().kinematics(q)
+    rates = np.array([drive.acceleration for drive in drives])
+    gained = np.einsum("tij,tj->ti", poses.jacobian[:, tool.body, 3:, mechanism.estimated_nv :], rates)
+    return [np.einsum("tji,tj->ti", tool.frame(poses)[0], tool.gravity - share * gained) for share in (0, 1)]
+
+
+def _understated_noise(sensor: WrenchSensor, samples: Samples) -> str | None:
+    # A contact has noise of its own, and moves the readings.
+    changes = samples.column("change")[~samples.column("expected").any(axis=1)]
+    keys = []
+    for kind, axes, _ in _KINDS:
+        scaled = (changes / noise_variances(sensor) ** 0.5)[:, axes]
+        if np.count_nonzero(read := ~np.isnan(scaled)) >= _FEWEST:
+            factor = np.median(np.abs(scaled[read])) / _NORMAL_MEDIAN / math.sqrt(2)
+            keys += [f"{kind}_std = {factor * _noise(sensor, axes):.2g}"] * int(factor > _TOO_NOISY)
+    if not keys:
+        return None
+    return f"The noise of {sensor.label} is stated far too small. Its scatter asks for {' and '.join(keys)}."
+
+
+def _turned(sensor: WrenchSensor, loads: Samples) -> str | None:
+    return _turn_between(sensor, *_directions(loads)) if len(loads.kept) >= _FEWEST else None
+
+
+def _turn_between(sensor: WrenchSensor, expected: Floats, felt: Floats) -> str | None:
+    """Forces along one line leave the turn about it open, and then the least turn is taken."""
+    spread = np.linalg.svd(expected, compute_uv=False)
+    ties = 0.03 * spread[0] * np.eye(3)
+    turn = Rotation.align_vectors(np.vstack([expected, ties]), np.vstack([felt, ties]))[0]
+    before, after = (np.median(np.square(expected - own).sum(axis=1)) for own in (felt, turn.apply(felt)))
+    if turn.magnitude() < _LEAST_TURN or after > (1 - _EXPLAINED) * before:
+        return None
+    quaternion = np.roll((Rotation.from_matrix(sensor.frame[:3, :3]) * turn).as_quat(canonical=True), 1)
+    partly = ", which does not show the turn about its force" if spread[1] < 0.2 * spread[0] else ""
+    return (
+        f"The axes of {sensor.label} seem turned by {math.degrees(turn.magnitude()):.0f}° from those stated. "
+        f"Give its frame the rotation on {sensor.body}: quaternion_wxyz = {_listed(quaternion.round(3))} "
+        f"fits this log{partly}."
+    )
+
+
+def _shifted(sensor: WrenchSensor, loads: Samples) -> str | None:
+    """The torques are those of the forces about another point."""
+    whole = [sample for sample in loads.kept if not np.isnan(sample.felt).any()]
+    if len(whole) < _FEWEST:
+        return None
+    felt, expected = np.array([[sample.felt, sample.expected] for sample in whole]).transpose(1, 0, 2)
+    # An error of the force alone, as of a mass, would change the torque in proportion.
+    sizes = [np.linalg.norm(wrench[:, :3], axis=1, keepdims=True) for wrench in (felt, expected)]
+    felt, errors = felt / sizes[0], (felt / sizes[0] - expected / sizes[1])[:, 3:].ravel()
+    slopes = np.cross(felt[:, None, :3], np.eye(3)).mT.reshape(-1, 3)
+    shift = np.linalg.lstsq(slopes, errors, rcond=0.2)[0]
+    if (
+        np.linalg.norm(shift) < _LEAST_SHIFT
+        or _rms(errors - slopes @ shift) ** 2 > (1 - _EXPLAINED) * _rms(errors) ** 2
+    ):
+        return None
+    position = _listed((sensor.frame[:3] @ np.append(shift, 1)).round(3))
+    return (
+        f"The torques of {sensor.label} seem to be about a point {1000 * np.linalg.norm(shift):.0f} mm from "
+        f"the stated one. Give its frame position = {position}, or, if what it holds is heavier on one "
+        "side, state that centre in [[body]]."
+    )
+
+
+def _drifting(sensor: WrenchSensor, samples: Samples) -> str | None:
+    """By the median slope over short stretches, which a touch or a zeroing does not change."""
+    t, lag = samples.column("t"), len(samples.kept) // 8
+    left = (samples.column("raw") - samples.column("expected")) / noise_variances(sensor) ** 0.5
+    slopes = np.ma.masked_invalid((left[lag:] - left[:-lag]) / (t[lag:] - t[:-lag])[:, None])
+    low, middle, high = np.abs(
+        np.sort(np.ma.filled(slopes, 0.0), axis=0)[len(slopes) * np.array([1, 2, 3]) // 4]
+    )
+    span = t[-1] - t[0]
+    total = np.max(middle * (np.abs(high - low) < 2 * middle)) * span
+    if sensor.includes_tool or total < 2 * _CLEAR * max(1.0, sensor.drift * span**0.5):
+        return None
+    return (
+        f"The bias of {sensor.label} drifts by {total:.0f} times its noise in {span:.3g} s, which would pass "
+        f"for a load. Set drift = {total / span**0.5:.2g}, or let the sensor warm up."
+    )
+
+
+def _unexplained(sensor: WrenchSensor, gauge: Gauge) -> str | None:
+    keys = "Check its frame, sign, includes_tool and force_std, and whether it touched what the scene lacks."
+    if (share := gauge.samples.column("is_rejected").mean()) > _MANY_REJECTED and not gauge.jumps.open:
+        return f"No contact in the scene explains {share:.0%} of the readings of {sensor.label}. {keys}"
+    if not gauge.jumps.open:
+        return None
+    jump = gauge.jumps.open[0]
+    return (
+        f"At {jump.t:.2f} s, the readings of {sensor.label} changed by {np.linalg.norm(jump.size[:3]):.2g} N "
+        f"for no known reason, and that was taken for a new bias. If it was zeroed then, all is well. {keys}"
+    )
+
+
+def _centred(values: Floats, read: np.ndarray) -> Floats:
+    values = np.where(read, values, 0.0)
+    return read * (values - values.sum(axis=0) / np.maximum(read.sum(axis=0), 1))
+
+
+def _noise(sensor: WrenchSensor, axes: slice = slice(0, 3)) -> float:
+    return float(np.median(noise_variances(sensor)[axes]) ** 0.5)
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def _listed(values: Floats) -> str:
+    return f"[{', '.join(f'{value + 0.0:.4g}' for value in values)}]"
