@@ -18,9 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from ..models import Scene
     from ..recordings import atomic_output
-    from .check_log import survey
-    from .check_pose import first_pose
-    from .check_text import describe_log, describe_scene
+    from .checking.log import survey
+    from .checking.pose import first_pose
+    from .checking.text import describe_log, describe_scene
     from .report.document import write_first_pose
 
     warned: list[str] = []

@@ -35,8 +35,8 @@ def run(args: argparse.Namespace) -> int:
     from ..models import Scene
     from ..recordings import LogError, atomic_output
     from ..scenarios.logs import open_scene_log
-    from .init_draft import draft_of
-    from .init_text import scene_text
+    from .drafting.draft import draft_of
+    from .drafting.text import scene_text
 
     outputs.protect_inputs([args.output], [*args.models, *args.log])
     if missing := [folder for folder in args.packages if not folder.is_dir()]:

@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from ..scenarios.comparison import results
     from ..scenarios.paper import STARTS
-    from .plots_paper import draw_trial
+    from .plots.paper import draw_trial
 
     if args.output.exists() and not args.output.is_dir():
         raise UsageError(f"{args.output} is a file, but the results need a folder. Give another -o.")

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import attrs
 
-from ..dynamics import Body, Mechanism
-from ..dynamics.loading.load import load_models
-from .console import UsageError
-from .init_fingers import grippers_of
-from .init_models import FEWEST_JOINTS, Entry, entries_of
-from .init_names import LogNames
+from ...dynamics import Body, Mechanism
+from ...dynamics.loading.load import load_models
+from ..console import UsageError
+from .fingers import grippers_of
+from .models import FEWEST_JOINTS, Entry, entries_of
+from .names import LogNames
 
 
 @attrs.define(eq=False)

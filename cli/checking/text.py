@@ -6,15 +6,15 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..dynamics import Mechanism
-from ..kernels.arrays import Floats
-from ..models import Scene
-from ..models.scene.physics import pair_names
-from ..models.scene.sensors import SENSOR_KINDS
-from ..scenarios.tables import aligned
-from .check_log import Feed, Survey
-from .check_pose import FirstPose
-from .report.shapes import solids
+from ...dynamics import Mechanism
+from ...kernels.arrays import Floats
+from ...models import Scene
+from ...models.scene.physics import pair_names
+from ...models.scene.sensors import SENSOR_KINDS
+from ...scenarios.tables import aligned
+from ..report.shapes import solids
+from .log import Feed, Survey
+from .pose import FirstPose
 
 _WIDTH = 110
 

@@ -8,16 +8,16 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.transform import Rotation
 
-from ..dynamics import make_backend
-from ..dynamics.mechanism.coordinates import Coordinates
-from ..kernels.arrays import Floats
-from ..models import Scene
-from ..models.scene import columns
-from ..models.scene.sensors import BodySensor, JointSensor, PlanarSensor, PoseSensor
-from ..models.sensing.mounts import mount_of
-from ..models.tracking.resting import resting_height
-from .check_log import Early, Survey
-from .report.readings import body_readings, poses_of
+from ...dynamics import make_backend
+from ...dynamics.mechanism.coordinates import Coordinates
+from ...kernels.arrays import Floats
+from ...models import Scene
+from ...models.scene import columns
+from ...models.scene.sensors import BodySensor, JointSensor, PlanarSensor, PoseSensor
+from ...models.sensing.mounts import mount_of
+from ...models.tracking.resting import resting_height
+from ..report.readings import body_readings, poses_of
+from .log import Early, Survey
 
 _SIGMAS = 3.0  # of a reading's noise, within which a gap or an overlap says nothing
 _ITERATIONS = 30

@@ -8,14 +8,14 @@ from pathlib import Path
 import attrs
 import numpy as np
 
-from ..kernels.arrays import Floats
-from ..models import Scene
-from ..models.tracking.driven import DrivenPath
-from ..models.tracking.events import RowParser
-from ..recordings.files import plan
-from ..recordings.layout import field_of, label_of
-from ..recordings.reading.channels import Channel
-from ..scenarios.logs import layout_of, open_scene_log
+from ...kernels.arrays import Floats
+from ...models import Scene
+from ...models.tracking.driven import DrivenPath
+from ...models.tracking.events import RowParser
+from ...recordings.files import plan
+from ...recordings.layout import field_of, label_of
+from ...recordings.reading.channels import Channel
+from ...scenarios.logs import layout_of, open_scene_log
 
 # Of each sensor, the readings of so many seconds are kept. A body that is in flight lands within them.
 _EARLY, _MOST_EARLY = 2.0, 2000

@@ -9,13 +9,13 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from ..dynamics.errors import UnitsError
-from ..dynamics.loading.added import Added
-from ..dynamics.loading.formats import meshes
-from ..dynamics.loading.formats.model_file import ModelFile
-from ..dynamics.loading.formats.poses import pose
-from ..dynamics.loading.formats.sdf import model_in
-from ..dynamics.loading.parsing import parse_models
+from ...dynamics.errors import UnitsError
+from ...dynamics.loading.added import Added
+from ...dynamics.loading.formats import meshes
+from ...dynamics.loading.formats.model_file import ModelFile
+from ...dynamics.loading.formats.poses import pose
+from ...dynamics.loading.formats.sdf import model_in
+from ...dynamics.loading.parsing import parse_models
 
 # With fewer joints, a model that is neither fixed nor geared is a thing like a laptop or a pair of pliers.
 FEWEST_JOINTS = 3

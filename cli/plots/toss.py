@@ -9,13 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from scipy.spatial.transform import Rotation
 
-from ..kernels.arrays import Floats
-from ..models.scene.columns import POSITION, QUATERNION, prefixed
-from ..scenarios.demo import HIDDEN, SIDE, Demo
-from ..scenarios.tables import Table, stacked
-from .plots import OURS, READINGS, RIVAL, TRUTH, figure_at, timeline
+from ...kernels.arrays import Floats
+from ...models.scene.columns import POSITION, QUATERNION, prefixed
+from ...scenarios.demo import HIDDEN, SIDE, Demo
+from ...scenarios.tables import Table, stacked
+from .figures import OURS, READINGS, RIVAL, TRUTH, UNSEEN, figure_at, timeline
 
-_UNSEEN = "#fbf1d9"
 _FACE = SIDE / 2 * np.array([[1, -1, -1], [1, 1, -1], [1, 1, 1], [1, -1, 1]])
 _TO_LIGHT = np.array([-0.4, -0.5, 0.77])
 _SNAPSHOTS = 9
@@ -43,7 +42,7 @@ def _side_view(axes: Axes, demo: Demo) -> None:
     truth, log = demo.simulation.truth, demo.simulation.log
     x, top = truth["cube.x"], truth["cube.z"].max() + SIDE
     lost, found = np.interp(HIDDEN, truth["t"], x)
-    axes.fill_between([lost, found], 0, top, color=_UNSEEN, linewidth=0)
+    axes.fill_between([lost, found], 0, top, color=UNSEEN, linewidth=0)
     axes.text(
         (lost + found) / 2, top - 0.01, f"unseen for {HIDDEN[1] - HIDDEN[0]:.2g} s", ha="center", va="top"
     )
@@ -85,6 +84,6 @@ def _curves(axes: Axes, demo: Demo, column: str) -> None:
     axes.plot(
         t, demo.baseline[column], "--", color=RIVAL, linewidth=1.3, label="constant-velocity Kalman filter"
     )
-    axes.axvspan(*HIDDEN, color=_UNSEEN, linewidth=0, zorder=0, label="no readings")
+    axes.axvspan(*HIDDEN, color=UNSEEN, linewidth=0, zorder=0, label="no readings")
     low, high = truth[column].min(), truth[column].max()
     axes.set_ylim(low - 0.3 * (high - low), high + 0.15 * (high - low))

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ..dynamics import Mechanism
+from ...dynamics import Mechanism
 
 _FINGER_JOINT = re.compile(r"finger|grip|jaw|knuckle|thumb|claw", re.I)
 _FINGER_LINK = re.compile(r"finger|jaw|claw", re.I)

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..recordings import Layout, LogError
-from ..recordings.formats import tables_of
-from ..recordings.reading.matching import Matching
-from ..recordings.reading.sources import path_keys
-from ..recordings.tables import names
-from ..recordings.tables.hints import Hints
-from ..recordings.tables.table import Column
+from ...recordings import Layout, LogError
+from ...recordings.formats import tables_of
+from ...recordings.reading.matching import Matching
+from ...recordings.reading.sources import path_keys
+from ...recordings.tables import names
+from ...recordings.tables.hints import Hints
+from ...recordings.tables.table import Column
 
 _ALIKE = 0.3  # the share of their words that two names for one thing have in common
 _ROTATIONS = {"qw", "q1", "r11", "rx", "roll"}

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..scenarios.comparison import Trial
-from ..scenarios.paper import EXPERIMENTS
-from ..scenarios.tables import Table
-from .plots import OURS, READINGS, RIVAL, SECOND_RIVAL, TRUTH, figure_at, timeline
+from ...scenarios.comparison import Trial
+from ...scenarios.paper import EXPERIMENTS
+from ...scenarios.tables import Table
+from .figures import OURS, READINGS, RIVAL, SECOND_RIVAL, TRUTH, figure_at, timeline
 
 _COLOURS = {"crbpf": RIVAL, "ccrbpf": SECOND_RIVAL, "truncated": OURS}  # The last is drawn on top.
 _TITLES = ("x (m)", "y (m)", "θ (rad)", "x velocity (m/s)", "y velocity (m/s)", "spin (rad/s)")

@@ -10,12 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
-from ..kernels.arrays import Floats
-from ..recordings import atomic_output
+from ...kernels.arrays import Floats
+from ...recordings import atomic_output
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
 TRUTH, READINGS, OURS = "#1a1a1a", "#9a9a9a", "#0072b2"
 RIVAL, SECOND_RIVAL = "#d55e00", "#e6b000"
+UNSEEN = "#fbf1d9"  # behind a time without readings
 
 _STYLE = {
     "font.size": 10,

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import tomlkit
 
-from .init_draft import Draft
-from .init_models import Entry
+from .draft import Draft
+from .models import Entry
 
 _ROLES = {
     "robot": "A robot.",

@@ -1,0 +1,1 @@
+"""What `check` finds in a scene and its log, and how it is told."""

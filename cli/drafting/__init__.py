@@ -1,0 +1,1 @@
+"""What `init` makes of the models and the log, and the scene file that it writes."""

@@ -1,0 +1,1 @@
+"""The pictures that `demo` and `reproduce` draw."""
