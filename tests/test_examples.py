@@ -45,3 +45,10 @@ def test_the_camera_loop_makes_up_for_latency(run):
     assert errors["prediction"] < errors["newest reading"] / 4
     late, dropped = map(int, re.search(r"(\d+) out of order, (\d+) too late", text).groups())
     assert late > dropped > 0 and f"{dropped} row(s) came more than 0.2 s late" in text
+
+
+def test_the_block_goes_into_the_slot_only_on_the_estimate(run):
+    text, _ = run("drake_slot.py", "--seeds", "1")
+    tracked, attached = re.findall(r"(\d) of 1, +(\S+) mm", text)
+    assert (tracked[0], attached[0]) == ("1", "0")
+    assert float(tracked[1]) < 2.0 < float(attached[1])
