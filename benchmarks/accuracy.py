@@ -11,23 +11,12 @@ from pathlib import Path
 
 import numpy as np
 from contactnets import RATE
-from kinematic_peers import FILTERS, ConstantVelocity, tuned
 from matplotlib.figure import Figure
-from mujoco_peers import EnsembleKalmanFilter, ParticleFilter
+from peers.kinematic import FILTERS, ConstantVelocity, tuned
+from peers.toss_filters import EnsembleKalmanFilter, ParticleFilter
+from printing import beside, print_header, print_row
 from threadpoolctl import threadpool_limits
-from tosses import (
-    CASES,
-    QUANTITIES,
-    Estimator,
-    Floats,
-    beside,
-    load_tosses,
-    ours,
-    parser_for,
-    print_header,
-    print_row,
-    race,
-)
+from workloads.tosses import CASES, QUANTITIES, Estimator, Floats, load_tosses, ours, parser_for, race
 
 DEFAULT = "contactfilter, default"
 BASELINE = "filterpy, constant velocity"

@@ -13,8 +13,9 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 from contactnets import STATE
+from printing import print_header, print_row
 from threadpoolctl import threadpool_limits
-from tosses import POSITION_STD, ROTATION_STD, SCENES, load_tosses, parser_for, print_header, print_row
+from workloads.tosses import POSITION_STD, ROTATION_STD, SCENES, load_tosses, parser_for
 
 from contactfilter.models import Scene
 from contactfilter.models.fitting import fit

@@ -9,9 +9,10 @@ the smoother's is above 0.75.
 import sys
 from collections.abc import Sequence
 
-from kinematic_peers import POLYNOMIALS, SMOOTHERS, tuned
+from peers.kinematic import POLYNOMIALS, SMOOTHERS, tuned
+from printing import beside, print_header, print_row
 from threadpoolctl import threadpool_limits
-from tosses import CASES, QUANTITIES, beside, load_tosses, ours, parser_for, print_header, print_row, race
+from workloads.tosses import CASES, QUANTITIES, load_tosses, ours, parser_for, race
 
 LIMIT = 0.75
 PEERS = {"Constant-velocity RTS smoother": SMOOTHERS, "Savitzky-Golay": POLYNOMIALS}

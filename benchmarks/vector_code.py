@@ -62,16 +62,17 @@ def _use_plain_loops() -> None:
 
 def _track(boxes: int) -> float:
     """CPU milliseconds a row."""
-    import workloads
+    from contactnets import STATE
+    from workloads.boxes import boxes_scene
 
     from contactfilter.models import Tracker
 
-    tracker, rng = Tracker(workloads.boxes_scene(boxes)), np.random.default_rng(0)
+    tracker, rng = Tracker(boxes_scene(boxes)), np.random.default_rng(0)
     rows = [(row / _RATE, {}) for row in range(_ROWS)]
     for _, values in rows[::3]:
         for k in range(boxes):
             pose = [*rng.normal([0, 0, (k + 0.5) * _SIDE], 0.002), 1, *rng.normal(0, 0.01, 3)]
-            values |= {f"box{k}.{name}": x for name, x in zip(workloads.STATE, pose, strict=False)}
+            values |= {f"box{k}.{name}": x for name, x in zip(STATE, pose, strict=False)}
     start = time.process_time()
     collections.deque(tracker.run(rows), maxlen=0)
     return 1e3 * (time.process_time() - start) / _ROWS

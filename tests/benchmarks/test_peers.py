@@ -1,6 +1,5 @@
 """The benchmarks' peers are as good as they should be, and the scripts run."""
 
-import importlib
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +14,6 @@ STEP = 1 / 148
 VELOCITY, SPIN = np.array([0.5, -0.2, 0.1]), np.array([3.0, -4.0, 6.0])
 
 
-@pytest.fixture
-def load(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
-    return importlib.import_module
-
-
 def flight(rows, gravity):
     """Time and true states of a cube that spins steadily, far above the floor."""
     t = np.arange(rows)[:, None] * STEP
@@ -32,7 +25,7 @@ def flight(rows, gravity):
 
 
 def test_errors_are_rms_lengths(load):
-    tosses = load("tosses")
+    tosses = load("workloads.tosses")
     t, truth = flight(30, 0.0)
     wrong = truth + np.array([0.003, 0.004, 0, 0, 0, 0, 0, 0.1, 0, 0, 0, 0, 2])
     wrong[:, 3:7] = -tosses.quaternion(Rotation.from_rotvec([0, 0.3, 0]) * tosses.rotation(truth[:, 3:7]))
@@ -42,7 +35,7 @@ def test_errors_are_rms_lengths(load):
 
 
 def test_kinematic_peers_recover_a_steady_motion_through_a_gap(load):
-    tosses, peers = load("tosses"), load("kinematic_peers")
+    tosses, peers = load("workloads.tosses"), load("peers.kinematic")
     t, truth = flight(120, 0.0)
     toss = tosses.Toss(t, truth, np.where(tosses.CASES["hidden"](t)[:, None], truth[:, :7], np.nan))
     for peer in (peers.ConstantVelocity(1.0), peers.ConstantVelocity(1.0, True), peers.SavitzkyGolay(15, 3)):
@@ -50,14 +43,14 @@ def test_kinematic_peers_recover_a_steady_motion_through_a_gap(load):
 
 
 def test_the_rts_smoother_beats_its_filter(load):
-    tosses, peers = load("tosses"), load("kinematic_peers")
+    tosses, peers = load("workloads.tosses"), load("peers.kinematic")
     toss = tosses.observed(*flight(200, 2.0), "camera", np.random.default_rng(0))
     forward, smoothed = (tosses.errors([toss], [peers.ConstantVelocity(0.5, s)(toss)]) for s in (False, True))
     assert np.all(smoothed < 0.7 * forward)
 
 
 def test_the_mujoco_filters_are_good_on_the_real_tosses(load, data):
-    tosses, kinematic, peers = load("tosses"), load("kinematic_peers"), load("mujoco_peers")
+    tosses, kinematic, peers = load("workloads.tosses"), load("peers.kinematic"), load("peers.toss_filters")
     recorded = tosses.load_tosses(data / "cube" / "recorded", "camera", 8)
     baseline = kinematic.tuned(kinematic.FILTERS, recorded)
     ensemble = tosses.errors(recorded, map(peers.EnsembleKalmanFilter(STEP), recorded))

@@ -17,13 +17,14 @@ from contactnets import STATE
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
+from contactfilter.cli.arguments import whole_number
 from contactfilter.models import Scene, Tracker
 from contactfilter.recordings import LogError, read_table
 
 Floats = NDArray[np.float64]
 Row = tuple[float, dict[str, float]]
 
-SCENES = Path(__file__).parent / "scenes"
+SCENES = Path(__file__).parents[1] / "scenes"
 POSITION_STD, ROTATION_STD = 0.005, 0.05  # as in the scenes
 QUANTITIES = ("Position, mm", "Rotation, rad", "Velocity, m/s", "Spin, rad/s")
 # Every estimator starts without a velocity, and these rows are not scored.
@@ -137,26 +138,5 @@ def parser_for(description: str | None) -> argparse.ArgumentParser:
     """With the arguments that all benchmarks on the tosses take."""
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path, help="the cube's recordings, from benchmarks/contactnets.py")
-    parser.add_argument("--tosses", type=_count, metavar="N", help="use only the first N")
+    parser.add_argument("--tosses", type=whole_number(1), metavar="N", help="use only the first N")
     return parser
-
-
-def _count(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 1 or more")
-    return int(text)
-
-
-def print_header(*cells: str) -> None:
-    """Start a Markdown table."""
-    print_row(*cells)
-    print("|---" * len(cells) + "|")
-
-
-def print_row(*cells: str) -> None:
-    print("| " + " | ".join(cells) + " |", flush=True)
-
-
-def beside(found: Floats, reference: Floats) -> list[str]:
-    """Errors, each with its ratio to the reference."""
-    return [f"{x:.3g} ({x / base:.2f})" for x, base in zip(found, reference, strict=True)]

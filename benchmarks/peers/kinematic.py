@@ -13,7 +13,7 @@ import numpy as np
 from filterpy.kalman import KalmanFilter
 from scipy.signal import savgol_filter
 from scipy.spatial.transform import Rotation, Slerp
-from tosses import POSITION_STD, ROTATION_STD, Estimator, Floats, Toss, errors, quaternion, rotation
+from workloads.tosses import POSITION_STD, ROTATION_STD, Estimator, Floats, Toss, errors, quaternion, rotation
 
 _SPIN_PER_VELOCITY = 10.0  # rad/m, which puts the best noise for both in the middle of one family
 

@@ -8,7 +8,7 @@ import abc
 import mujoco
 import numpy as np
 from mujoco import rollout
-from tosses import POSITION_STD, ROTATION_STD, SCENES, Floats, Toss, quaternion, rotation
+from workloads.tosses import POSITION_STD, ROTATION_STD, SCENES, Floats, Toss, quaternion, rotation
 
 from contactfilter.models import Scene
 
@@ -28,19 +28,23 @@ def _times(a: Floats, b: Floats) -> Floats:
     return (a[..., None] * b[..., None, :]).reshape(-1, 16) @ _PRODUCT.reshape(16, 4)
 
 
-def _turns_from(reference: Floats, quaternions: Floats) -> Floats:
+def turns_from(reference: Floats, quaternions: Floats) -> Floats:
     """Rotation vectors in the world, from one quaternion to each of many."""
     turn = _times(quaternions, reference * [1, -1, -1, -1])
     sine = np.sqrt(np.einsum("ni,ni->n", turn[:, 1:], turn[:, 1:])) + 1e-300
     return turn[:, 1:] * np.copysign(2 * np.arctan2(sine, np.abs(turn[:, 0])) / sine, turn[:, 0])[:, None]
 
 
+def turned(quaternions: Floats, turns: Floats) -> Floats:
+    """Each after its rotation vector in the world."""
+    angle = np.sqrt(np.einsum("ni,ni->n", turns, turns))[:, None] + 1e-300
+    return _times(np.hstack([np.cos(angle / 2), turns * (np.sin(angle / 2) / angle)]), quaternions)
+
+
 def _move(members: Floats, steps: Floats) -> None:
     """Add steps of position, rotation, velocity and spin."""
-    angle = np.sqrt(np.einsum("ni,ni->n", steps[:, 3:6], steps[:, 3:6]))[:, None] + 1e-300
-    turn = np.hstack([np.cos(angle / 2), steps[:, 3:6] * (np.sin(angle / 2) / angle)])
     members[:, _POSITION] += steps[:, :3]
-    members[:, _QUATERNION] = _times(turn, members[:, _QUATERNION])
+    members[:, _QUATERNION] = turned(members[:, _QUATERNION], steps[:, 3:6])
     members[:, _VELOCITY.start :] += steps[:, 6:]
 
 
@@ -81,7 +85,7 @@ class _RolloutFilter(abc.ABC):
             _move(members, self._noise * rng.standard_normal((count, 12)))
             members = self._stepped(members)
             if not np.isnan(reading[0]):
-                turns = _turns_from(reading[3:], members[:, _QUATERNION])
+                turns = turns_from(reading[3:], members[:, _QUATERNION])
                 members = self._corrected(
                     members, np.hstack([members[:, _POSITION] - reading[:3], turns]), rng
                 )
