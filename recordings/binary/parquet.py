@@ -11,9 +11,11 @@ from ..errors import fault, quoted
 from ..grids.grid import cell_text
 from ..grids.records import RecordGrid, Records
 from ..limits import MAX_COLUMNS, MAX_WIDTH
+from ..tables import names
 from ..tables.hints import Hints
 from ..unpacking import Stored, blaming
 
+_PANDAS_INDEX = "__index_level_0__"
 _BATCH_CELLS = 32_768
 _LARGEST_TEXT = 4096  # bytes in a row on average. More is an image.
 _MOST_LISTED = 64 * MAX_WIDTH  # values in a row on average, of a list of objects
@@ -31,6 +33,7 @@ def parquet_grid(stored: Stored, hints: Hints) -> RecordGrid:
         ]
     if twice := [name for name, n in collections.Counter(field.name for field in fields).items() if n > 1]:
         raise fault(stored.path, f"two columns are called {quoted(twice[0])}. Rename one.")
+    titles = _titles(fields)
     batch_rows = max(_BATCH_CELLS * count // max(sum(leaves.values()), 1), 1)
 
     def records(_: bool) -> Records:
@@ -44,13 +47,21 @@ def parquet_grid(stored: Stored, hints: Hints) -> RecordGrid:
                 file.iter_batches(batch_rows, [group], list(leaves), use_threads=False)
                 for group in range(file.num_row_groups)
             ):
-                keys = batch.schema.names
+                keys = [titles[name] for name in batch.schema.names]
                 for values in zip(*map(_values, batch.columns), strict=True):
                     number += 1
                     yield f"row {number}", dict(zip(keys, values, strict=True)), number / count
 
     is_flat = not any(pa.types.is_nested(field.type) for field in fields)
-    return RecordGrid(stored.path, records, hints, [field.name for field in fields] if is_flat else ())
+    return RecordGrid(stored.path, records, hints, list(titles.values()) if is_flat else ())
+
+
+def _titles(fields: list[Any]) -> dict[str, str]:
+    """What each column goes by. Times that pandas kept as an index without a name are the log's time."""
+    titles = {field.name: field.name for field in fields}
+    if not any(map(names.is_time, titles)):
+        titles |= {f.name: "time" for f in fields if f.name == _PANDAS_INDEX and pa.types.is_temporal(f.type)}
+    return titles
 
 
 def _leaves(stored: Stored, metadata: Any) -> dict[str, int]:

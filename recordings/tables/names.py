@@ -46,7 +46,7 @@ _SPELLINGS = [
 _VECTOR_AXIS = re.compile(rf"(?:^|{_GAP})(?:{ROTATION_VECTOR}){_GAP}?([xyz])$", re.IGNORECASE)
 _WHOLE = re.compile(r"0*(\d+?)(?:\.0*)?", re.ASCII)
 _TIME = re.compile(
-    r"(?:(?:unix|epoch|elapsed|ros|sim)_?)?(?:t|ts|time|times|time_?stamps?|stamp|date_?time|secs?|seconds)"
+    r"(?:(?:unix|epoch|elapsed|ros|sim)_?)?(?:t|ts|time|times|time_?stamps?|stamps?|date_?time|secs?|seconds)"
 )
 _FRAME = re.compile(r"frames?(?:_?(?:no|nr|num|number|ids?|idx|index))?|(?:im|img|image)_?(?:id|idx|index)")
 

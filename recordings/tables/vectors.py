@@ -10,8 +10,9 @@ from . import names
 from .hints import Hints
 from .table import Column
 
-_TWO_INDICES = re.compile(r"(.*?)[\s._\[(]*(\d)[\s._,\])\[(]*(\d)[\])]?")
+_TWO_INDICES = re.compile(r"(.*?)[\s._\[(]*([\dxyz])[\s._,\])\[(]*([\dxyz])[\])]?")
 _ONE_INDEX = re.compile(r"(.*?)[\s._\[(]*(\d\d?)[\])]?")
+_AXES = str.maketrans("xyz", "012")  # as in Rxy
 _SHAPES = ((3, 3), (3, 4), (4, 3), (4, 4))
 _UNORDERED = ("q0", "q1", "q2", "q3")
 _TURN = "r|rot|rotation|ori|orientation"
@@ -77,7 +78,9 @@ def _groups(columns: Sequence[Column], pattern: re.Pattern[str]) -> Iterator[tup
     stems: dict[str, dict[tuple[int, ...], Column]] = {}
     for column in columns:
         if len(column.name) < 300 and (found := pattern.fullmatch(names.split_unit(column.name)[0])):
-            stems.setdefault(found[1], {})[tuple(map(int, found.groups()[1:]))] = column
+            stems.setdefault(found[1], {})[tuple(int(x.translate(_AXES)) for x in found.groups()[1:])] = (
+                column
+            )
     for stem, entries in stems.items():
         base = min(entries)[0]
         shapes = _SHAPES if pattern is _TWO_INDICES else [(len(entries),)]
@@ -124,7 +127,7 @@ def _matrix(rows: int, columns: int, by_columns: bool) -> list[str]:
 
 def _translations(columns: Sequence[Column], doubtful: Sequence[Column]) -> Iterator[Column]:
     """To us tx is a torque. Beside a rotation, and with no x or force, it is a shift, as are t_x and t1."""
-    turned = {c.owner for c in columns if c.field in ("qw", "r11") or (c.field == "rx" and c.rotation)}
+    turned = {c.owner for c in columns if c.field in ("qw", "r11", "rx", "roll")}
     moved = turned - {
         column.owner for column in columns if column.field in (*names.POSITION, *names.INPUTS[:3])
     }

@@ -19,6 +19,7 @@ Line = tuple[int, str]
 
 DELIMITERS = ("\t", ";", ",", "|", BLANKS)
 _HEAD_LINES = 300
+_BOP = {"scene_id": 1, "im_id": 1, "obj_id": 1, "score": 1, "R": 9, "t": 3, "time": 1}  # numbers in a cell
 _TUM = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
 _MATRIX_WIDTHS = (12, 13, 16, 17)  # with a time before it, or without
 _POSE_WIDTHS = (6, 7, 8)
@@ -158,11 +159,13 @@ def _has_repeats(cells: Sequence[str]) -> bool:
 
 
 def _nameless(path: Path, row: Line, hints: Hints) -> TextHeader:
-    """A table without names has its columns numbered from 1 in the scene, is TUM's, or has a pose a row."""
+    """A table without names has its columns numbered from 1 in the scene, is TUM's or BOP's, or has poses."""
     delimiter = _delimiter(row[1])
     width, end = len(cells_of(path, row, delimiter)), row[0] - 1
     if hints.is_numbered:
         columns = tuple(Column(i, str(i + 1)) for i in range(width))
+    elif [len(cell.split()) for cell in cells_of(path, row, ",")] == list(_BOP.values()):
+        columns, delimiter = names.parsed(_BOP, ()), ","
     elif width in _MATRIX_WIDTHS or ("rotation" in hints.options and width in _POSE_WIDTHS):
         columns = tuple(Column(i, f"[{i}]") for i in range(width))
     elif delimiter in (BLANKS, "\t") and width == len(_TUM):

@@ -11,6 +11,7 @@ import zipfile
 import h5py
 import numpy as np
 import openpyxl
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -230,6 +231,12 @@ def test_json_lines_may_gain_keys_and_be_cut_off(logs):
     assert rows[-1] == (2, {"b.q": 3}) and "line 203: the last line was cut off" in warning
     assert "line 203: this is no JSON object" in logs.refusal(log + "{'t': 3}\n", "b joint")
     assert "nested too deeply" in logs.refusal('{"t": ' + "[" * 10**5 + "\n", "b joint")
+
+
+def test_a_data_frames_index_of_times_needs_no_name(logs):
+    index = pd.to_datetime([1_700_000_000_250, 1_700_000_000_500], unit="ms")
+    pd.DataFrame({"hinge": [0.1, 0.2]}, index).to_parquet(path := logs.folder / "log.parquet")
+    assert logs.values(path, "hinge joint") == [[0.25, 0.1], [0.5, 0.2]]
 
 
 def test_an_estimate_may_be_parquet(logs):

@@ -83,6 +83,7 @@ def test_bop_is_in_millimetres_and_the_best_guess_counts(logs):
     assert_allclose(logs.values(bop(*guesses), rate=25, columns={"cube": "5"}), ROWS, atol=1e-12)
     alone = [guess for guess in guesses if guess[2] == 5]
     assert_allclose(logs.values(bop(*alone), rate=25), ROWS, atol=1e-12)
+    assert_allclose(logs.values(bop(*alone).partition("\n")[2], rate=25), ROWS, atol=1e-12)
 
 
 def test_one_of_bops_scenes_is_selected(logs):

@@ -28,6 +28,7 @@ SAME = {
     "pose_15": table("t," + flat("cube_pose_{}", range(16)), T, X),
     "any name": table("t," + grid("ob_in_cam[{}][{}]", "0123", "0123"), T, X),
     "r11 and tx": table("t," + grid("r{}{}", "123", "123") + ",tx,ty,tz", T, R, P),
+    "Rxx": table("stamps,x,y,z," + grid("R{}{}", "xyz", "xyz"), T, P, R),
     "R0 and t0": table("time," + flat("R{}", range(9)) + ",t0,t1,t2", T, R, P),
     "r11 and t_x": table("time," + grid("r{}{}", "123", "123") + ",t_x,t_y,t_z", T, R, P),
     "in the order of columns": table("t," + grid("m{1}{0}", "0123", "0123"), T, X.transpose(0, 2, 1)),
@@ -149,3 +150,9 @@ def test_frames_go_by_their_numbers_and_a_bad_one_is_named(logs):
     assert_allclose(rows, np.column_stack([[0.08, 0.09, 0.1, 1], ROWS[:4, 1:]]), atol=1e-12)
     logs.write("1 2 3\n4", "poses/cube_10.txt")
     assert "cube_10.txt: this is not a matrix" in logs.refusal(folder, rate=100)
+
+
+def test_tx_beside_rx_is_a_shift(logs):
+    log = table("time,rx,ry,rz,tx,ty,tz", T, RVEC, P)
+    assert "rotation" in logs.refusal(log)
+    assert_allclose(logs.values(log, rotation="rotvec"), ROWS, atol=1e-7)
