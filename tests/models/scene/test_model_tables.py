@@ -19,7 +19,7 @@ SDF_LINK = '<link name="{}"><pose>{} 0 0 0 0 0</pose></link>'
 SDF = (
     f'<sdf version="1.7"><model name="m">{SDF_LINK.format("base", 0)}{SDF_LINK.format("tip", 0.5)}'
     '<joint name="hinge" type="revolute"><parent>base</parent><child>tip</child>'
-    '<axis><xyz>0 0 1</xyz></axis></joint></model></sdf>'
+    "<axis><xyz>0 0 1</xyz></axis></joint></model></sdf>"
 )
 MJCF = (
     '<mujoco><worldbody><body name="base">{}<geom size=".1"/><body name="tip" pos=".5 0 0">'
