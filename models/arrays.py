@@ -17,8 +17,8 @@ def rows_of(
     given = _columns(log, names)
     given = {name: column for name, column in given.items() if isinstance(name, str)}
     table = {parser.aliases.get(name, name): column for name, column in given.items()} | given
-    for name in ("t", *parser.required):
-        if name not in table:
+    for name, *others in [("t",), *parser.required]:
+        if table.keys().isdisjoint([name, *others]):
             raise ValueError(f"The log has no column {name!r}. {checks.suggestion(name, given)}")
     used = [name for name in table if name in parser.used]
     times = _numbers("t", table["t"], None)

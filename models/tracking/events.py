@@ -12,7 +12,7 @@ from ...kernels.arrays import Floats
 from ...kernels.records import record
 from ..scene import checks, columns
 from ..scene.scene import Scene
-from ..scene.sensors import BodySensor, TouchSensor
+from ..scene.sensors import BodySensor, TouchSensor, WrenchSensor
 
 # Squares of larger values come close to overflow in a covariance.
 LARGEST_VALUE = 1e15
@@ -48,8 +48,11 @@ class RowParser:
         self._driven = scene.driven_columns
         self._inputs = {name: index for index, name in enumerate(scene.input_columns)}
         self._readable = frozenset(name for group in self._sensors for name in group)
-        self.required = tuple(name for group in (*self._sensors, *self._driven) for name in group)
-        self.used = frozenset((*self.required, *self._inputs))
+        # A table needs one column of each of these groups.
+        self.required = [sensor.columns for sensor in scene.sensors if isinstance(sensor, WrenchSensor)]
+        whole = [group for group in (*self._sensors, *self._driven) if group not in self.required]
+        self.required[:0] = [(name,) for group in whole for name in group]
+        self.used = frozenset(name for group in (*self.required, self._inputs) for name in group)
         self._known = self.used | {*ignored, *columns.follower_columns(scene.mechanism)}
         self.aliases = _aliases(scene, self._known)
         self._renamed = _renamed(scene, self.used)
@@ -90,7 +93,7 @@ class RowParser:
             if not hasattr(values, "items"):
                 raise ValueError(
                     f"A row is {reprlib.repr(values)}. Give its values by column, "
-                    f"as in {{{self.required[0]!r}: 0.1}}."
+                    f"as in {{{self.required[0][0]!r}: 0.1}}."
                 )
             values = dict(values.items())  # A data frame's row.
         if not values.keys() <= self._known:
