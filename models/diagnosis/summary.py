@@ -1,5 +1,6 @@
 """The summary at the end of a log: when readings and model disagreed, the likely cause, and the fix."""
 
+import json
 import math
 from collections.abc import Sequence
 
@@ -7,6 +8,7 @@ from ..health.record import MOST_EPISODES, Episode, Health, Tally
 from ..scene.sensors import WrenchSensor
 from ..sensing.mounts import trees_of
 from ..tracking.engine import Engine
+from ..tracking.squeezes import Squeeze
 from ..tracking.wrenches import Gauges
 from . import causes
 from .support import Support, height_sensor
@@ -27,7 +29,7 @@ _UNKNOWN = (
 
 
 def summarise(engine: Engine, health: Health, gauges: Gauges) -> list[str]:
-    """Paragraphs on the readings against the model, on overlaps and on wrenches. Empty if all went well."""
+    """Paragraphs on the readings against the model, on overlaps, grippers and wrenches, or none."""
     series = [Series.of(tally) for tally in health.tallies]
     episodes = [episode for episode in health.episodes if not episode.wedged]
     wedged = [episode for episode in health.episodes if episode.wedged]
@@ -46,7 +48,7 @@ def summarise(engine: Engine, health: Health, gauges: Gauges) -> list[str]:
             fault
             for index, sensor in enumerate(engine.scene.sensors)
             if isinstance(sensor, WrenchSensor)
-            for fault in wrench_faults(engine, sensor, gauges[index])
+            for fault in wrench_faults(engine, sensor, gauges.wrists[index])
         ]
     found = found or _many_rejected(engine, health)
     if episodes:
@@ -54,7 +56,7 @@ def summarise(engine: Engine, health: Health, gauges: Gauges) -> list[str]:
             f"The readings of {_bodies(engine, episodes)} contradict the model {_when(episodes, health)}. "
             "Those rows follow the readings, and have mismatch = 1."
         )
-        found = [opening, *(found or ([] if wedged or felt else [_UNKNOWN]))]
+        found = [opening, *(found or ([] if wedged or felt or gauges.squeeze else [_UNKNOWN]))]
     lines = [" ".join(found)] if found else []
     if wedged:
         lines.append(
@@ -62,7 +64,16 @@ def summarise(engine: Engine, health: Health, gauges: Gauges) -> list[str]:
             "Those rows have mismatch = 1. Check the models' sizes and the driven positions, or raise "
             "tolerance in [contact]."
         )
-    return lines + felt
+    return lines + ([_missing_gripper(gauges.squeeze)] if gauges.squeeze else []) + felt
+
+
+def _missing_gripper(squeeze: Squeeze) -> str:
+    joints = json.dumps(squeeze.joints, ensure_ascii=False)
+    return (
+        f"At {squeeze.t:.2f} s, driven joints squeeze {squeeze.body} with no limit to their force, so the "
+        f"estimate may drop it or shoot it out. Add a [[gripper]] with joints = {joints} and the force with "
+        "which each presses."
+    )
 
 
 def _causes(

@@ -1,15 +1,18 @@
 """The common faults of a wrench sensor. Each test gives the cause and its fix, or None."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from ...dynamics.stepping.values import CENTRE, MASS, loose_bodies
 from ...kernels.arrays import Floats
+from ..contact.physical_values import ValuePrior, whole_inertia
 from ..scene.sensors import WrenchSensor
 from ..sensing.bias import noise_variances
 from ..sensing.tool import Tool
-from ..sensing.wrench_record import Extremes, Samples
+from ..sensing.wrench_record import Extremes, Sample, Samples
 from ..tracking.engine import Engine
 from ..tracking.wrenches import Gauge
 
@@ -20,7 +23,10 @@ _TOO_NOISY = 2.0
 _NORMAL_MEDIAN = 0.6745  # of the size of a standard normal
 _LEAST_TURN, _LEAST_SHIFT = math.radians(8), 0.01
 _MANY_REJECTED = 0.2
-_KINDS = (("force", slice(0, 3), "N"), ("torque", slice(3, 6), "N m"))
+_UNLIKELY = 11.3  # a sum of three squares of standard normals, once in a hundred
+_BORNE = 0.3  # how far the force of a carried body may lie from its weight, as a share
+_LEAP = 6.0  # deviations of the noise, between two samples
+_KINDS = (("force", slice(0, 3)), ("torque", slice(3, 6)))
 
 
 def wrench_faults(engine: Engine, sensor: WrenchSensor, gauge: Gauge) -> list[str]:
@@ -33,9 +39,9 @@ def wrench_faults(engine: Engine, sensor: WrenchSensor, gauge: Gauge) -> list[st
         or _opposite_sign(sensor, gauge.loads)
         or _wrong_tool(engine, sensor, gauge.samples)
         or _understated_noise(sensor, gauge.samples)
-        or _turned(sensor, gauge.loads)
-        or _shifted(sensor, gauge.loads)
         or _drifting(sensor, gauge.samples)
+        or _turned(sensor, gauge.loads)
+        or _shifted(engine, sensor, gauge.loads)
         or _unexplained(sensor, gauge)
     )
     return [cause] if cause else []
@@ -50,7 +56,7 @@ def _clipped(sensor: WrenchSensor, seen: Extremes) -> str | None:
         seen.peak.reshape(2, 6).max(0),
     )
     keys = []
-    for kind, axes, _ in _KINDS:
+    for kind, axes in _KINDS:
         if (least := limits[axes].min()) < math.inf:
             each = np.where(limits[axes] < math.inf, limits[axes], np.maximum(2 * peaks[axes], least))
             keys.append(f"{kind}_range = {_listed(each) if peaks[axes].max() > least else f'{least:.4g}'}")
@@ -67,8 +73,8 @@ def _dead_axes(sensor: WrenchSensor, seen: Extremes) -> str | None:
     if not dead.any() or not (seen.repeats < 0.2 * seen.count).any():
         return None
     return (
-        f"{', '.join(sensor.columns[axis] for axis in np.flatnonzero(dead))} never changes, yet counts as a "
-        "reading. If the sensor lacks that axis, leave its column out, or give it 1000 in force_std or "
+        f"Nothing ever changes in {', '.join(sensor.columns[axis] for axis in np.flatnonzero(dead))}, yet it "
+        "counts as read. Leave an axis that the sensor lacks out of the log, or give it 1000 in force_std or "
         "torque_std."
     )
 
@@ -76,7 +82,7 @@ def _dead_axes(sensor: WrenchSensor, seen: Extremes) -> str | None:
 def _directions(loads: Samples) -> tuple[Floats, Floats]:
     """Of the expected and of the felt forces, along the axes that were read."""
     felt = loads.column("felt")[:, :3]
-    expected, felt = np.nan_to_num([loads.column("expected")[:, :3] + 0.0 * felt, felt])
+    expected, felt = np.nan_to_num([loads.column("expected.mean")[:, :3] + 0.0 * felt, felt])
     return tuple(force / np.linalg.norm(force, axis=1, keepdims=True) for force in (expected, felt))
 
 
@@ -91,7 +97,7 @@ def _opposite_sign(sensor: WrenchSensor, loads: Samples) -> str | None:
 
 def _wrong_tool(engine: Engine, sensor: WrenchSensor, samples: Samples) -> str | None:
     """What the contacts do not explain goes with gravity and the acceleration, unlike what is stated."""
-    forces = (samples.column("raw") - samples.column("expected"))[:, :3]
+    forces = (samples.column("raw") - samples.column("expected.mean"))[:, :3]
     read = ~np.isnan(forces)
     forces = _centred(forces, read)
     if not sensor.includes_tool and _rms(forces) < _CLEAR / 2 * _noise(sensor):
@@ -130,9 +136,9 @@ def _pulls(engine: Engine, tool: Tool, samples: Samples) -> list[Floats]:
 
 def _understated_noise(sensor: WrenchSensor, samples: Samples) -> str | None:
     # A contact has noise of its own, and moves the readings.
-    changes = samples.column("change")[~samples.column("expected").any(axis=1)]
+    changes = samples.column("change")[~samples.column("expected.mean").any(axis=1)]
     keys = []
-    for kind, axes, _ in _KINDS:
+    for kind, axes in _KINDS:
         scaled = (changes / noise_variances(sensor) ** 0.5)[:, axes]
         if np.count_nonzero(read := ~np.isnan(scaled)) >= _FEWEST:
             factor = np.median(np.abs(scaled[read])) / _NORMAL_MEDIAN / math.sqrt(2)
@@ -148,14 +154,14 @@ def _turned(sensor: WrenchSensor, loads: Samples) -> str | None:
 
 def _turn_between(sensor: WrenchSensor, expected: Floats, felt: Floats) -> str | None:
     """Forces along one line leave the turn about it open, and then the least turn is taken."""
-    spread = np.linalg.svd(expected, compute_uv=False)
-    ties = 0.03 * spread[0] * np.eye(3)
-    turn = Rotation.align_vectors(np.vstack([expected, ties]), np.vstack([felt, ties]))[0]
+    shares, spread, _ = np.linalg.svd(expected, full_matrices=False)
+    clear, ties = shares[:, spread >= 0.2 * spread[0]].T, 1e-3 * spread[0] * np.eye(3)
+    turn = Rotation.align_vectors(np.vstack([clear @ expected, ties]), np.vstack([clear @ felt, ties]))[0]
     before, after = (np.median(np.square(expected - own).sum(axis=1)) for own in (felt, turn.apply(felt)))
     if turn.magnitude() < _LEAST_TURN or after > (1 - _EXPLAINED) * before:
         return None
     quaternion = np.roll((Rotation.from_matrix(sensor.frame[:3, :3]) * turn).as_quat(canonical=True), 1)
-    partly = ", which does not show the turn about its force" if spread[1] < 0.2 * spread[0] else ""
+    partly = ", which does not show the turn about its force" if len(clear) == 1 else ""
     return (
         f"The axes of {sensor.label} seem turned by {math.degrees(turn.magnitude()):.0f}° from those stated. "
         f"Give its frame the rotation on {sensor.body}: quaternion_wxyz = {_listed(quaternion.round(3))} "
@@ -163,12 +169,13 @@ def _turn_between(sensor: WrenchSensor, expected: Floats, felt: Floats) -> str |
     )
 
 
-def _shifted(sensor: WrenchSensor, loads: Samples) -> str | None:
+def _shifted(engine: Engine, sensor: WrenchSensor, loads: Samples) -> str | None:
     """The torques are those of the forces about another point."""
     whole = [sample for sample in loads.kept if not np.isnan(sample.felt).any()]
     if len(whole) < _FEWEST:
         return None
-    felt, expected = np.array([[sample.felt, sample.expected] for sample in whole]).transpose(1, 0, 2)
+    felt, expected = np.array([[sample.felt, sample.expected.mean] for sample in whole]).transpose(1, 0, 2)
+    expected[:, 3:] -= np.cross(_absorbed(engine, sensor, whole), expected[:, :3])
     # An error of the force alone, as of a mass, would change the torque in proportion.
     sizes = [np.linalg.norm(wrench[:, :3], axis=1, keepdims=True) for wrench in (felt, expected)]
     felt, errors = felt / sizes[0], (felt / sizes[0] - expected / sizes[1])[:, 3:].ravel()
@@ -187,21 +194,51 @@ def _shifted(sensor: WrenchSensor, loads: Samples) -> str | None:
     )
 
 
+def _absorbed(engine: Engine, sensor: WrenchSensor, samples: Sequence[Sample]) -> Floats:
+    """How far the filter has moved a carried body's centre of mass, where that is too far to believe.
+
+    A shifted sensor looks just like that, and so its torques soon agree with those expected.
+    """
+    scene, found = engine.scene, np.zeros((len(samples), 3))
+    mechanism, tool = scene.mechanism, Tool(scene.mechanism, sensor)
+    q, values = np.tile(mechanism.default_q, (len(samples), 1)), ValuePrior.of(scene, mechanism)
+    learned = np.tile(values.mean, (len(samples), 1, 1))
+    for row, sample in enumerate(samples):
+        layout, point = engine.filters(sample.expected.trees).layout, sample.expected.point
+        q[row, layout.source_q], q[row, mechanism.estimated_nq :] = point[: layout.nq], sample.drive.q
+        learned[row, list(layout.trees)] = layout.values_of(point[None])[0]
+    poses = engine.backend().kinematics(q)
+    axes = tool.frame(poses)[0]
+    forces = np.einsum("tij,tj->ti", axes, [sample.expected.mean[:3] for sample in samples])
+    for body in loose_bodies(mechanism):
+        tree = mechanism.bodies[body].tree
+        moved = (learned[:, tree] - values.mean[tree])[:, CENTRE:]
+        if np.square(moved / (values.std[tree, CENTRE:] + 1e-9)).sum(axis=1).max() > _UNLIKELY:
+            weights = whole_inertia(mechanism, body)[0] * np.exp(learned[:, tree, MASS, None]) * tool.gravity
+            borne = np.linalg.norm(forces - weights, axis=1) < _BORNE * np.linalg.norm(weights, axis=1)
+            shifts = np.einsum("tji,tjk,tk->ti", sensor.sign * axes, poses.rotation[:, body], moved)
+            found[borne] = shifts[borne]
+    return found
+
+
 def _drifting(sensor: WrenchSensor, samples: Samples) -> str | None:
-    """By the median slope over short stretches, which a touch or a zeroing does not change."""
-    t, lag = samples.column("t"), len(samples.kept) // 8
-    left = (samples.column("raw") - samples.column("expected")) / noise_variances(sensor) ** 0.5
-    slopes = np.ma.masked_invalid((left[lag:] - left[:-lag]) / (t[lag:] - t[:-lag])[:, None])
-    low, middle, high = np.abs(
-        np.sort(np.ma.filled(slopes, 0.0), axis=0)[len(slopes) * np.array([1, 2, 3]) // 4]
-    )
-    span = t[-1] - t[0]
-    total = np.max(middle * (np.abs(high - low) < 2 * middle)) * span
-    if sensor.includes_tool or total < 2 * _CLEAR * max(1.0, sensor.drift * span**0.5):
+    """By one slope through all stretches without contact. A leap, as in a zeroing, starts a new one."""
+    t, free = samples.column("t"), ~samples.column("expected.mean").any(axis=1)
+    span, t, rate = t[-1] - t[0], t[free] - t[0], 0.0
+    scaled = samples.column("raw")[free] / noise_variances(sensor) ** 0.5
+    stretches = np.cumsum((np.abs(np.diff(scaled, axis=0, prepend=scaled[:1])) > _LEAP).any(axis=1))
+    for values in scaled.T:
+        if np.count_nonzero(read := ~np.isnan(values)) >= _FEWEST:
+            stretch = stretches[read]
+            times = t[read] - np.bincount(stretch, t[read])[stretch] / np.bincount(stretch)[stretch]
+            rise, squares = abs(times.dot(values[read] - values[read][0])), times.dot(times)
+            if squares and rise > _LEAP * squares**0.5:
+                rate = max(rate, rise / squares)
+    if sensor.includes_tool or rate * span < 2 * _CLEAR * max(1.0, sensor.drift * span**0.5):
         return None
     return (
-        f"The bias of {sensor.label} drifts by {total:.0f} times its noise in {span:.3g} s, which would pass "
-        f"for a load. Set drift = {total / span**0.5:.2g}, or let the sensor warm up."
+        f"The bias of {sensor.label} drifts by {rate * span:.0f} times its noise in {span:.3g} s, which "
+        f"would pass for a load. Set drift = {rate * span**0.5:.2g}, or let the sensor warm up."
     )
 
 

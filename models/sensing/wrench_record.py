@@ -1,5 +1,7 @@
 """A bounded record of what a wrench sensor read beside what was expected, for the summary at the end."""
 
+import operator
+
 import attrs
 import numpy as np
 
@@ -30,13 +32,23 @@ class Extremes:
 
 
 @record(eq=False)
+class Expected:
+    """The wrench of the contacts, as the particles of an island foresee it."""
+
+    mean: Floats
+    variance: Floats
+    trees: tuple[int, ...]  # none while nothing is near
+    point: Floats  # of the likeliest particle
+
+
+@record(eq=False)
 class Sample:
     """One step's reading. NaN is no value."""
 
     t: float
     raw: Floats
     change: Floats  # since the reading before
-    expected: Floats  # of the contacts
+    expected: Expected
     felt: Floats  # the reading, less the bias and the tool
     is_rejected: bool
     drive: Drive
@@ -59,4 +71,4 @@ class Samples:
         return Samples(kept, self.count + 1, period)
 
     def column(self, name: str) -> Floats:
-        return np.array([getattr(sample, name) for sample in self.kept])
+        return np.array(list(map(operator.attrgetter(name), self.kept)))

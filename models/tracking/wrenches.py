@@ -19,9 +19,10 @@ from ..sensing.bias import Bias, Offset, drift_rates, is_plausible, noise_varian
 from ..sensing.jumps import Jumps
 from ..sensing.tool import MASS_ERROR, Swing, Tool, swung
 from ..sensing.wrench import WrenchReading
-from ..sensing.wrench_record import Extremes, Sample, Samples
+from ..sensing.wrench_record import Expected, Extremes, Sample, Samples
 from .grouping import Filters, Trees
 from .island import Nearby, Outcome, Stride
+from .squeezes import Squeeze, SqueezeFinder
 
 _STALE = 0.02  # seconds that a reading waits for a step
 _CLIPPED = 0.99  # of the range
@@ -30,7 +31,7 @@ _LEAST_MASS_ERROR = 0.05  # kg, for cables and adapters
 _LASTING = 25.0
 _LOADED = 5.0  # deviations of the noise
 _NOTHING, _ZERO = np.full(6, np.nan), np.zeros(6)
-_NO_CONTACT = Bias(_ZERO, _ZERO)
+_NO_CONTACT = Expected(_ZERO, _ZERO, (), _ZERO)
 
 
 @record(eq=False)
@@ -61,7 +62,19 @@ class Gauge:
     loads: Samples = attrs.field(factory=Samples)  # in which a force was both expected and felt
 
 
-Gauges = Mapping[int, Gauge]  # by the sensor's place in the scene
+@record(eq=False)
+class Gauges:
+    """What is kept of the forces on a robot. False if no step can change it."""
+
+    wrists: Mapping[int, Gauge]  # by the sensor's place in the scene
+    awaits_squeeze: bool
+    squeeze: Squeeze | None = None  # the first that no gripper limits
+
+    def __bool__(self) -> bool:
+        return self.awaits_squeeze or bool(self.wrists)
+
+    def with_wrists(self, wrists: Mapping[int, Gauge]) -> "Gauges":
+        return Gauges(wrists, self.awaits_squeeze, self.squeeze)
 
 
 class WrenchRouter:
@@ -73,34 +86,38 @@ class WrenchRouter:
             for index, sensor in enumerate(scene.sensors)
             if isinstance(sensor, WrenchSensor)
         }
-        self._filters = filters
-        self.start: Gauges = {index: wrist.start for index, wrist in self._wrists.items()}
+        self._filters, self._squeezes = filters, SqueezeFinder(scene, backend)
+        self.start = Gauges(
+            {index: own.start for index, own in self._wrists.items()}, self._squeezes.is_needed
+        )
 
     def collect(self, gauges: Gauges, stride: Stride) -> Gauges:
         """With the stride's readings waiting for the next step."""
-        found = dict(gauges)
-        for index in gauges.keys() & stride.readings.keys():
-            found[index] = self._wrists[index].collect(gauges[index], stride.t, stride.readings[index])
-        return found
+        found = dict(gauges.wrists)
+        for index in found.keys() & stride.readings.keys():
+            found[index] = self._wrists[index].collect(found[index], stride.t, stride.readings[index])
+        return gauges.with_wrists(found)
 
     def route(
         self, gauges: Gauges, near: Mapping[int, Trees], stride: Stride, nearby: Mapping[Trees, Nearby]
     ) -> Gauges:
         """Hand the waiting readings to the islands that are `near` each sensor, by filling in `nearby`."""
         found = {}
-        for index, before in gauges.items():
+        for index, before in gauges.wrists.items():
             found[index] = gauge = self._wrists[index].take(before, stride, near.get(index, ()))
             if gauge.owner and gauge.owner != before.owner:
                 nearby[gauge.owner].biases[index] = gauge.offset.bias
             # Particles would answer a sensor that was zeroed by letting go of what they hold.
             if gauge.owner and gauge.taken and not gauge.taken.is_zeroing:
                 nearby[gauge.owner].wrenches[index] = gauge.taken.reading
-        return found
+        return gauges.with_wrists(found)
 
     def learn(self, gauges: Gauges, t: float, drive: Drive, outcomes: Sequence[Outcome]) -> Gauges:
         """After the step, with what its readings and the islands say of each bias."""
-        found = dict(gauges)
-        for index, gauge in gauges.items():
+        if gauges.awaits_squeeze and (squeeze := self._squeezes.find(t, drive, outcomes)):
+            gauges = Gauges(gauges.wrists, False, squeeze)
+        found = dict(gauges.wrists)
+        for index, gauge in gauges.wrists.items():
             if not (taken := gauge.taken):
                 continue
             offset, expected = None, _NO_CONTACT
@@ -112,7 +129,7 @@ class WrenchRouter:
             elif not taken.is_zeroing:
                 offset = gauge.offset.read(taken.reading.values, taken.reading.variance)
             found[index] = self._wrists[index].settle(gauge, taken, t, drive, expected, offset)
-        return found
+        return gauges.with_wrists(found)
 
 
 class _Wrist:
@@ -184,7 +201,7 @@ class _Wrist:
         )
 
     def settle(
-        self, gauge: Gauge, taken: Taken, t: float, drive: Drive, expected: Bias, offset: Offset | None
+        self, gauge: Gauge, taken: Taken, t: float, drive: Drive, expected: Expected, offset: Offset | None
     ) -> Gauge:
         """`offset` is the new one, or None if nothing explains the reading."""
         bias, jumps, owner = gauge.offset.bias, gauge.jumps.explained(), gauge.owner
@@ -193,7 +210,7 @@ class _Wrist:
             gauge.is_forced and bool(owner),
             gauge.loads,
         )
-        sample = Sample(t, taken.raw, taken.raw - gauge.previous, expected.mean, felt, offset is None, drive)
+        sample = Sample(t, taken.raw, taken.raw - gauge.previous, expected, felt, offset is None, drive)
         if owner and not is_forced and not taken.is_zeroing and bias.variance[:3].min() < self._loaded:
             forces = np.square([expected.mean[:3] + 0.0 * felt[:3], felt[:3]])
             loads = loads.after(sample) if np.nansum(forces, axis=1).min() > self._loaded else loads
@@ -216,9 +233,9 @@ class _Wrist:
         )
 
 
-def _expected(belief: Belief, layout: Layout, sensor: int) -> Bias:
-    """The wrench of the contacts, as the particles foresee it."""
+def _expected(belief: Belief, layout: Layout, sensor: int) -> Expected:
     first, weights = layout.values.stop + WRENCH * layout.wrench_sensors.index(sensor), belief.weights
     wrenches = belief.points[:, -layout.dimension :][:, first : first + 6]
     mean, own = weights.dot(wrenches), np.einsum("pii->pi", belief.covariance)[:, first : first + 6]
-    return Bias(mean, weights.dot(own + (wrenches - mean) ** 2))
+    variance, point = weights.dot(own + (wrenches - mean) ** 2), belief.points[weights.argmax()].copy()
+    return Expected(mean, variance, layout.trees, point)

@@ -1,0 +1,42 @@
+"""What a wrist sensor tells of a hidden body, against closed forms."""
+
+import numpy as np
+import pytest
+from scipy.stats import truncnorm
+from wrist_scenes import MASS, G, lift_scene, lifted, log_of
+
+from contactfilter.models import BodyPrior, Tracker, WrenchSensor
+
+from live_scenes import PUSHER, scene_of
+from scene_files import CUBE
+
+DOUBT, SPEED, NOISE, FRICTION = 0.005, 0.04, 0.05, 0.3
+REACH = 0.07  # from the finger's middle to that of the cube, when they touch
+
+
+def probed(cube, stop, mass=MASS, seed=0):
+    """A finger comes along x until it would touch a cube at `stop`. The true one is at `cube`."""
+    start = {"cube.z": 0.05, "cube.x_std": DOUBT, "cube.y_std": DOUBT}
+    start |= {f"cube.{name}_std": 1e-4 for name in ("z", "rx", "ry", "rz")}
+    sensor, known = WrenchSensor("finger", NOISE), BodyPrior("cube", mass=mass)
+    scene = scene_of([CUBE, PUSHER], [sensor], driven=["slide"], initial=start, bodies=[known])
+    t = np.arange(round(100 * (stop + 0.025) / SPEED) + 1) / 100
+    front = SPEED * t - 0.025
+    forces = np.random.default_rng(seed).normal([1.0, -2.0, 0.5], NOISE, (len(t), 3))
+    forces[:, 0] -= FRICTION * mass * G * (front > cube)
+    log = {"t": t, "slide.q": front - REACH} | dict(zip(sensor.columns, forces.T, strict=True))
+    return {name: column[-1] for name, column in Tracker(scene, seed=seed).track(log).items()}
+
+
+def test_feeling_nothing_moves_the_belief_away():
+    last, beyond = probed(cube=0.012, stop=0.003), truncnorm(0.003 / DOUBT, np.inf, scale=DOUBT)
+    assert last["cube.x"] == pytest.approx(beyond.mean(), abs=0.001)
+    assert last["cube.x_std"] == pytest.approx(beyond.std(), abs=0.001)
+    assert last["cube:finger.touch"] < 0.1
+
+
+@pytest.mark.parametrize("stated", [0.5 * MASS, 1.5 * MASS])
+def test_a_mass_that_is_half_wrong_is_found_in_one_lift(stated):
+    scene = lift_scene(bodies=[BodyPrior("block", mass=stated)])
+    estimate = Tracker(scene).track(log_of(*lifted()))
+    assert abs(estimate["block.mass"][-1] - MASS) < min(0.05 * MASS, 1.96 * estimate["block.mass_std"][-1])
