@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 # As in models.fitting, which takes too long to import for --help.
 _USUAL = ("friction", "restitution", "noise")
-_ON_REQUEST = ("ground", "delay", "disturbance", "camera")
+_ON_REQUEST = ("ground", "delay", "disturbance", "camera", "mass", "centre", "force")
 _MAX_ROWS = 10_000
 
 

@@ -16,6 +16,7 @@ from ..tracker import Row, Tracker
 from .cameras.refined import Refined
 from .cameras.sightings import cameras_of
 from .evidence import Evidence, OutOfTimeError, has_clock, read_logs
+from .inertias import Inertias
 from .parameters import KINDS, Parameter, changes, parameters_of, with_values
 from .result import Fit, FittedValue
 from .scene_text import SceneText
@@ -31,6 +32,7 @@ _WHAT_SHOWS_IT = {
     "restitution": "It shows only in an impact, with readings before and after.",
     "noise": "It shows only in many readings, and beyond what the model misses between them.",
     "delay": "It shows only in motion, beside a driven joint, a force or another sensor.",
+    "force": "It shows only where a body slides or pivots in the fingers, and is seen or felt to.",
     "ground": "It shows only while something touches the floor.",
     "disturbance": "It shows only where it moves a body by more than the sensors' noise.",
 }
@@ -52,7 +54,8 @@ def fit(
     Args:
         scene: Gives the values to start from, which may be far off.
         logs: Recordings, each as rows for `Tracker.run` or as a table with named columns.
-        what: Any of "friction", "restitution", "noise", "ground", "delay", "disturbance" and "camera".
+        what: Any of "friction", "restitution", "noise", "ground", "delay", "disturbance", "camera",
+            "mass", "centre" and "force".
         seed: The same seed gives the same fit, unless time runs out.
         max_rows: Rows beyond this many, over all logs, are left out.
         time_limit: Seconds after which the search ends with what it has found.
@@ -66,7 +69,8 @@ def fit(
     kinds, text = _kinds(what), SceneText.of(scene)
     parameters = parameters_of(scene, kinds, text)
     cameras = cameras_of(scene) if "camera" in kinds else []
-    found = {p.kind for p in parameters} | ({"camera"} if cameras else set())
+    inertias = Inertias.of(scene, kinds)
+    found = {p.kind for p in parameters} | ({"camera"} if cameras else set()) | inertias.kinds
     notes = [f"The scene has no {kind} to fit." for kind in kinds if kind not in found]
     if not found:
         raise ValueError(" ".join([*notes, f"Choose what to fit from: {', '.join(KINDS)}."]))
@@ -83,7 +87,9 @@ def fit(
         # The search averages over many runs, so each can do with few.
         options["particles"] = _PARTICLES
     evidence = Evidence(rows, options, seed, time.monotonic() + limit)
-    findings, troubles = _search(scene, searched, evidence, seed, on_progress)
+    # A wrong mass would pass for a wrong friction or force.
+    learned = inertias.learned(scene, rows, options | {"seed": seed}, evidence.deadline)
+    findings, troubles = _search(learned.applied(scene), searched, evidence, seed, on_progress)
     values = {p.name: _fitted(p, findings.get(p.name, Finding(p.axis.start))) for p in parameters}
     numbers = [value.value for value in values.values()]
     edits = {key: x for p, value in changes(scene, parameters, numbers) for key, x in p.edits(value).items()}
@@ -92,9 +98,15 @@ def fit(
     if scene is not stated:
         # A camera's pose depends on its delay, and its intervals on the noise.
         refined = Refined.of(scene, cameras, rows)
+        if time.monotonic() < evidence.deadline:
+            learned = inertias.learned(
+                refined.applied(scene), rows, options | {"seed": seed}, evidence.deadline
+            )
     on_progress(1.0)
-    values, notes = dict(refined.values()) | values, [*refined.doubts(), *notes]
-    return Fit(refined.applied(scene), values, tuple(notes), text, {**edits, **refined.edits()})
+    values = dict(refined.values()) | dict(learned.values()) | values
+    notes = [*refined.doubts(), *learned.doubts(), *notes]
+    edits |= {**refined.edits(), **learned.edits(scene)}
+    return Fit(learned.applied(refined.applied(scene)), values, tuple(notes), text, edits)
 
 
 def _kinds(what: Collection[str]) -> list[str]:

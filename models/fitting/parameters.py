@@ -15,11 +15,23 @@ from .scan import Axis
 from .scene_text import Edits, Pair, SceneText
 
 # In the order in which they are fitted: noise that is stated far too small would hide all the others.
-KINDS = ("camera", "noise", "delay", "ground", "disturbance", "friction", "restitution")
+KINDS = (
+    "camera",
+    "mass",
+    "centre",
+    "noise",
+    "delay",
+    "ground",
+    "disturbance",
+    "force",
+    "friction",
+    "restitution",
+)
 
-_NOISE_RANGE = 100.0  # times the stated noise, either way
 _NOISE_STEP = 1.6
 _NOISE_FOR_ZERO = 1e-4
+_NOISE_RANGE = 100.0  # times the stated noise, either way
+_FORCE_RANGE = 10.0  # likewise, for a gripper
 _LONGEST_DELAY = 0.6  # seconds, or twice the stated one
 _DISTURBANCE = Disturbance(linear=0.05, angular=1.0)  # the start, for a scene that states none
 
@@ -58,10 +70,13 @@ def parameters_of(scene: Scene, kinds: Collection[str], text: SceneText | None) 
     """All of these kinds that the scene has, in the order of KINDS."""
     found: dict[str, Iterable[Parameter]] = {
         "camera": (),  # Its six values are found together, in `cameras`.
+        "mass": (),  # These two are the filter's own estimates, in `inertias`.
+        "centre": (),
         "noise": _noises(scene),
         "delay": _delays(scene),
         "ground": _ground(scene),
         "disturbance": _disturbances(scene),
+        "force": _forces(scene),
         "friction": _coefficients(scene, "friction", text),
         "restitution": _coefficients(scene, "restitution", text),
     }
@@ -105,6 +120,20 @@ def _with_restitution(chosen: np.ndarray, scene: Scene, value: float) -> Scene:
     return attrs.evolve(
         scene, restitution=general, pair_restitution=np.where(chosen, value, scene.pair_restitution)
     )
+
+
+def _forces(scene: Scene) -> Iterator[Parameter]:
+    for index, gripper in enumerate(scene.grippers):
+        name, start = "force" if len(scene.grippers) == 1 else f"force {gripper.joints[0]}", gripper.force
+        apply = functools.partial(_with_force, index)
+        edits = functools.partial(dict.fromkeys, [("gripper", index, "force")])
+        yield Parameter(name, "force", start, start / _FORCE_RANGE, start * _FORCE_RANGE, apply, edits, True)
+
+
+def _with_force(index: int, scene: Scene, force: float) -> Scene:
+    grippers = list(scene.grippers)
+    grippers[index] = attrs.evolve(grippers[index], force=force)
+    return attrs.evolve(scene, grippers=grippers)
 
 
 def _noises(scene: Scene) -> Iterator[Parameter]:

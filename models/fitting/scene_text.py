@@ -17,7 +17,7 @@ from ..scene.model_tables import package_folders
 from ..scene.scene import Scene
 
 Pair = tuple[str, str]
-# By the way to a value in the file. A sensor is named by its index, and a [[contact.pair]] by its bodies.
+# By the way to a value in the file. A [[contact.pair]] is named by its bodies, and other entries by index.
 Edits = Mapping[tuple[Any, ...], Any]
 
 _REMARK = "# fit: "
@@ -106,25 +106,27 @@ def _table_at(document: Any, way: Sequence[Any], pairs: list[Pair], headed: bool
     """The table that holds a value. One that the file lacks is added, a pair under a heading if `headed`."""
     if not way:
         return document
-    if way[0] == "sensor":
-        return _listed(document["sensor"])[way[1]]
+    if way[0] in ("sensor", "gripper", "body"):
+        if way[1] == len(_listed(document.get(way[0], []))):
+            _add_entry(document, way[0], inline=False)
+        return _listed(document[way[0]])[way[1]]
     if way[0] not in document:
         document[way[0]] = tomlkit.table()
     if len(way) == 1:
         return document[way[0]]
     if way[2] not in pairs:
         pairs.append(way[2])
-        _add_pair(document["contact"], way[2], inline=not headed)
+        _add_entry(document["contact"], "pair", inline=not headed)["bodies"] = list(way[2])
     return _pair_entries(document)[pairs.index(way[2])]
 
 
-def _add_pair(contact: Any, pair: Pair, inline: bool) -> None:
-    entries = contact.get("pair")
+def _add_entry(holder: Any, key: str, inline: bool) -> Any:
+    """A new and empty table at the end of a list of them."""
+    entries = holder.get(key)
     if not isinstance(entries, list):
         inline = inline or isinstance(entries, InlineTable)
-        contact["pair"] = tomlkit.array() if inline else tomlkit.aot()
+        holder[key] = tomlkit.array() if inline else tomlkit.aot()
         if entries is not None:
-            contact["pair"].append(entries)
-    entry = tomlkit.table() if isinstance(contact["pair"], AoT) else tomlkit.inline_table()
-    entry["bodies"] = list(pair)
-    contact["pair"].append(entry)
+            holder[key].append(entries)
+    holder[key].append(tomlkit.table() if isinstance(holder[key], AoT) else tomlkit.inline_table())
+    return holder[key][-1]

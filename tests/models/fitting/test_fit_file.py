@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from contactfilter.models import Scene
+from contactfilter.models.fitting.inertias import Inertias
 from contactfilter.models.fitting.parameters import KINDS, changes, parameters_of, with_values
 from contactfilter.models.fitting.scene_text import SceneText
 from contactfilter.models.scene.physics import pair_names
@@ -98,3 +99,22 @@ def test_paths_work_through_linked_folders_and_stay_where_they_can(tmp_path):
     _, file = refitted(write_cube(tmp_path), tmp_path / "link")
     assert Scene.load(file).model_paths[0].read_text() == CUBE
     assert 'models = ["cube.urdf"]' in refitted(tmp_path / "scene.toml", tmp_path)[1].read_text()
+
+
+@pytest.mark.parametrize(
+    "stated",
+    [
+        'body = { name = "b", centre = [0, 0, 0.01] }',
+        'body = [{ name = "b", centre = [0, 0, 0.01] }]',
+        '[body]\nname = "b"\ncentre = [0, 0, 0.01]',
+        '[[body]]\nname = "b"\ncentre = [0, 0, 0.01]\n[contact]\nfriction = 0.5',
+    ],
+)
+def test_masses_go_into_a_bodys_table_or_into_a_new_one(tmp_path, stated):
+    scene = Scene.load(two_bodies(tmp_path, TOP + stated))
+    told = np.array([[True, False, False, False]] * 2)
+    mean = np.log([[2, 1, 1, 1], [3, 1, 1, 1]])
+    edits = attrs.evolve(Inertias.of(scene, ["mass"]), mean=mean, is_told=told).edits(scene)
+    scene.path.write_text(SceneText.of(scene).edited(edits, [], tmp_path))
+    b, a = Scene.load(scene.path).bodies
+    assert (a.name, a.mass, a.centre, b.name, b.mass, list(b.centre)) == ("a", 2, None, "b", 3, [0, 0, 0.01])
