@@ -40,7 +40,7 @@ def test_also_adds_to_the_usual_values(folder, command):
         ("a.csv -o a.csv", 1, "would replace the input a.csv"),
         ("a.csv -o .", 1, "Is a folder"),
         ("a.csv d.csv -o f.toml", 1, "there is no such log"),
-        ("a.csv -o f.toml --also mass", 2, "'mass' is not one of"),
+        ("a.csv -o f.toml --also colour", 2, "'colour' is not one of"),
         ("a.csv -o f.toml --time-limit nan", 2, "not a positive number"),
     ],
 )

@@ -126,7 +126,7 @@ def test_a_filter_that_always_fails_is_no_fit(scene, monkeypatch):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"what": ["mass"]}, "'mass' cannot be fitted. Choose from: noise"),
+        ({"what": ["colour"]}, "'colour' cannot be fitted. Choose from: .*noise"),
         ({"what": []}, "Choose what to fit"),
         ({"logs": []}, "nothing to fit"),
         ({"logs": [log_of(np.zeros(1))]}, "nothing to fit"),
