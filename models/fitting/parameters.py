@@ -33,6 +33,8 @@ _NOISE_FOR_ZERO = 1e-4
 _NOISE_RANGE = 100.0  # times the stated noise, either way
 _FORCE_RANGE = 10.0  # likewise, for a gripper
 _LONGEST_DELAY = 0.6  # seconds, or twice the stated one
+# A delay that is off by more than this loses a fast body, and a lost filter scores alike for any delay.
+_DELAY_GAP = 0.025
 _DISTURBANCE = Disturbance(linear=0.05, angular=1.0)  # the start, for a scene that states none
 
 
@@ -57,7 +59,8 @@ class Parameter:
         ends = np.clip(self.start, self.low, self.high), self.low, self.high
         start, low, high = map(math.log if self.logarithmic else float, ends)
         step = math.log(_NOISE_STEP) if self.kind == "noise" else None
-        return Axis(start, low, high, closed_below=self.low == self.least, step=step)
+        gap = _DELAY_GAP if self.kind == "delay" else math.inf
+        return Axis(start, low, high, closed_below=self.low == self.least, step=step, widest_gap=gap)
 
     def value_at(self, x: float) -> float:
         """The value at a point of `axis`."""

@@ -23,6 +23,7 @@ class Axis:
     high: float
     closed_below: bool = False
     step: float | None = None  # of a first grid around the start, if the function has just one top on it
+    widest_gap: float = math.inf  # of a first grid over the whole axis, if a top may be that narrow
 
 
 @attrs.frozen

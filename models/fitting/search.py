@@ -23,7 +23,7 @@ _FIRST_DROP = 30.0
 _LEAST_DROP = 5.0
 _DROP_PER_NOISE = 4.0
 _REPEATS = 8
-_WIDE_GRID, _NARROW_GRID = 7, 5
+_WIDE_GRID, _NARROW_GRID, _FINEST_GRID = 7, 5, 41
 _MOST_SWEEPS = 3  # after the first
 _MOST_SURFACES = 3
 _AT_THE_SIDE = 0.8  # of the box's half width
@@ -176,7 +176,8 @@ def _grid(axis: Axis, ridge: Ridge | None) -> Floats:
     if ridge is None and axis.step is not None:
         return axis.start + axis.step * np.array([-1.0, 0.0, 1.0])
     if ridge is None:
-        return np.linspace(axis.low, axis.high, _WIDE_GRID)
+        gaps = min(round((axis.high - axis.low) / axis.widest_gap), _FINEST_GRID - 1)
+        return np.linspace(axis.low, axis.high, max(_WIDE_GRID, gaps + 1))
     room = 0.2 * (ridge.high - ridge.low)
     return np.linspace(max(ridge.low - room, axis.low), min(ridge.high + room, axis.high), _NARROW_GRID)
 
