@@ -58,7 +58,8 @@ class FreeDynamics:
     def __init__(self, mechanism: Mechanism, backend: Backend) -> None:
         self._mechanism, self._backend = mechanism, backend
         self._centres = np.array([body.p_BC for body in mechanism.bodies])
-        self._coordinates = Coordinates(mechanism)
+        self._coordinates, self._driven = Coordinates(mechanism), Coordinates(mechanism, driven=True)
+        self._driven_bodies = np.flatnonzero([body.tree < 0 for body in mechanism.bodies])
         nv = mechanism.estimated_nv
         self._flat = np.zeros((nv, 2 * nv))
         self._nudges = _NUDGE * np.eye(2 * nv)
@@ -71,9 +72,16 @@ class FreeDynamics:
 
     def evaluate(self, q: Floats, v: Floats, drive: Drive, weights: Floats | None) -> FreeMotion:
         """From the estimated coordinates of N states. The gradient is taken at the heaviest, or the first."""
-        if self._uniform:
-            return self._at_start(q, v, drive)
-        return self._with_gradient(q, v, drive, weights)
+        free = self._at_start(q, v, drive) if self._uniform else self._with_gradient(q, v, drive, weights)
+        return self._driven_halfway(free, drive) if drive.v.any() else free
+
+    def _driven_halfway(self, free: FreeMotion, drive: Drive) -> FreeMotion:
+        """With the driven bodies' Jacobians of the step's middle. Else what they carry would drift off."""
+        q, poses = free.q[:1].copy(), free.kinematics
+        q[:, self._coordinates.nq :] = self._driven.plus(drive.q[None], 0.5 * drive.duration * drive.v[None])
+        J = np.require(poses.jacobian, requirements="W")
+        J[:, self._driven_bodies] = self._backend.kinematics(q).jacobian[0, self._driven_bodies]
+        return attrs.evolve(free, kinematics=Kinematics(poses.rotation, poses.position, J))
 
     def _with_gradient(self, q: Floats, v: Floats, drive: Drive, weights: Floats | None) -> FreeMotion:
         (N, nv), h, damping = v.shape, float(drive.duration), self._damping

@@ -269,7 +269,7 @@ def _reach(v: Floats, acceleration: Floats, levers: Floats, h: float, margin: Fl
     for p in range(len(v)):
         speed = 0.0
         for j in range(v.shape[1]):
-            gained = h * abs(acceleration[p, j]) if j < acceleration.shape[1] else 0.0
+            gained = 0.25 * h * abs(acceleration[p, j]) if j < acceleration.shape[1] else 0.0
             speed += (levers[j] * (abs(v[p, j]) + gained)) ** 2
         # An impact at one corner can send another down faster than any point moved before.
         reach[p] = margin[p] + 2.0 * h * speed**0.5 + 1e-4

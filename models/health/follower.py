@@ -110,7 +110,7 @@ class Following:
         )
 
     def _without_whole_turns(self, belief: Belief, h: float) -> Belief:
-        """A jump by half a turn can leave a spin of one turn in each reading, which no reading contradicts."""
+        """A jump by half a turn can leave a spin of one turn for each reading, which none contradicts."""
         layout, points = self._layout, belief.points.copy()
         v = points[:, layout.nq : layout.nq + layout.nv]
         turns = np.sqrt(np.square(v * layout.turning) @ self._together) * h / (2 * math.pi)

@@ -10,13 +10,11 @@ import attrs
 import numpy as np
 
 from ...dynamics import make_backend
-from ...dynamics.stepping.free_motion import Drive
 from ...estimation import NumericalError
 from ...estimation.smoother import slimmed
 from ...kernels.arrays import Floats
 from ..health.record import Health, Tally
 from ..options import Options
-from ..scene import columns
 from ..scene.scene import Scene
 from ..sensing.measurement import Verdict
 from .cameras import Cameras
@@ -27,19 +25,12 @@ from .island import Island, IslandFilter, Nearby, Outcome, Stride
 from .random import RandomNumbers
 from .starting import Starter
 from .state import State
+from .strides import LONGEST_SIMULATED, Strides
 from .wrenches import WrenchRouter
-
-# In seconds. A row that is a little late for a whole number of steps does not cost another.
-LONGEST_STEP = 0.0105
-# Shorter ones are added to the next, since a solve divides each gap by the step.
-SHORTEST_STEP = 2e-4
-# Of a longer pause only this much is simulated: by then all has come to rest, or nothing is known.
-LONGEST_SIMULATED = 10.0
-PAUSE_SIMULATED = 3.0
 
 _KEPT_FILTERS = 512
 _NOTHING_NEAR = Nearby()
-_is_mismatched = operator.attrgetter("mismatch")
+_is_mismatched, _longest = operator.attrgetter("mismatch"), operator.attrgetter("longest")
 
 Trace = list[tuple[Stride, list[Outcome]]]
 
@@ -61,8 +52,7 @@ class Engine:
         self._starter = Starter(scene, self.filters, self._cameras)
         self._random = RandomNumbers(int(options.seed))
         self._rng = cast(np.random.Generator, self._random)
-        self._load_places = _load_places(scene)
-        self._loads_of: tuple[Floats | None, Floats, Floats] = (None, np.empty(0), np.empty(0))
+        self._strides = Strides(scene, self.path)
         self.start = State(
             particles=options.particles,
             t=-math.inf,
@@ -75,6 +65,7 @@ class Engine:
             driven_velocity=self.path.still,
             inputs=np.zeros(len(scene.input_columns)),
             elapsed=0.0,
+            longest=0.0,
             gauges=self._router.start,
             pending=(),
             verdicts=(),
@@ -106,7 +97,8 @@ class Engine:
             )
         log_evidence, elapsed, velocity = state.log_evidence, state.elapsed, state.driven_velocity
         gauges, nearby = state.gauges, dict.fromkeys((island.trees for island in islands), _NOTHING_NEAR)
-        for stride in self._strides(state, event, driven):
+        inputs = _held(state.inputs, event) if event.inputs else state.inputs
+        for stride in self._strides.to(event, state, driven, inputs):
             if gauges and stride.readings:
                 gauges = self._router.collect(gauges, stride)
             if drive := stride.drive:
@@ -155,8 +147,9 @@ class Engine:
             driven,
             driven if current else state.driven_simulated,
             velocity,
-            _held(state.inputs, event) if event.inputs else state.inputs,
+            inputs,
             0.0 if event.is_row else elapsed,
+            min(map(_longest, islands), default=0.0) * (inputs is state.inputs),
             gauges,
             pending,
             shown,
@@ -164,47 +157,6 @@ class Engine:
             health,
             awaited,
         )
-
-    def _strides(self, state: State, event: Event, driven: Floats) -> list[Stride]:
-        """Equal steps up to the event, the last with its readings."""
-        path, span = self.path, event.t - state.simulated
-        end = path.filled(driven) if path.count else driven
-        if not state.islands or span < SHORTEST_STEP:
-            return [Stride(event.t, None, end, state.elapsed, event.readings, state.particles)]
-        span = span if span <= LONGEST_SIMULATED else PAUSE_SIMULATED
-        count = math.ceil(span / LONGEST_STEP)
-        h, start, velocity, acceleration = span / count, end, path.still, path.still
-        if path.count:
-            start = path.filled(state.driven_simulated, end)
-            velocity = path.velocity(start, end, span)
-            acceleration = (velocity - state.driven_velocity) / h
-        strides, elapsed, (wrenches, torques) = [], state.elapsed, self._loads(state.inputs)
-        for left in range(count - 1, -1, -1):
-            drive = Drive(h, start, velocity, acceleration, wrenches, torques)
-            start, acceleration = (path.moved(start, h * velocity) if left else end), path.still
-            readings = {} if left else event.readings
-            strides.append(Stride(event.t - left * h, drive, start, elapsed, readings, state.particles))
-            elapsed += h
-        return strides
-
-    def _loads(self, inputs: Floats) -> tuple[Floats, Floats]:
-        """The wrench on each body and the torque on each joint."""
-        if self._loads_of[0] is not inputs:
-            mechanism = self.scene.mechanism
-            split = 6 * len(mechanism.bodies)
-            loads = np.zeros(split + mechanism.estimated_nv)
-            loads[self._load_places] = inputs
-            self._loads_of = inputs, loads[:split].reshape(-1, 6), loads[split:]
-        return self._loads_of[1:]
-
-
-def _load_places(scene: Scene) -> list[int]:
-    """Where each input goes among the wrenches of all bodies, followed by the torques."""
-    bodies = scene.mechanism.bodies
-    names = [name for body in bodies for name in columns.prefixed(body.name, columns.WRENCH)]
-    places = {name: index for index, name in enumerate(names)}
-    places |= {f"{body.joint.name}.tau": len(names) + body.joint.v.start for body in bodies}
-    return [places[name] for name in scene.input_columns]
 
 
 def _held(inputs: Floats, event: Event) -> Floats:

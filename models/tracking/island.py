@@ -16,6 +16,7 @@ from ..contact.impacts import Impacts
 from ..contact.last_step import closed_contacts
 from ..contact.model import ContactModel, ContactTransition, Control
 from ..contact.noise import ProcessNoise
+from ..contact.pace import LONGEST_STEP, longest_step
 from ..contact.slope_limits import SlopeLimits
 from ..contact.splitting import Splitting
 from ..contact.stepper import stepper_of
@@ -52,6 +53,7 @@ class Island:
     contacts: Floats | None = None  # as `closed_contacts` has them
     calm: int = 0  # how many whole rows in a row have left it still
     biases: Mapping[int, Bias] = attrs.field(factory=dict)  # of the wrench sensors that it has just read
+    longest: float = 0.0  # the seconds that its next step may take
 
     @property
     def mismatch(self) -> bool:
@@ -191,19 +193,24 @@ class IslandFilter:
             belief, control = (steps[0].belief, None) if felt else (island.belief, control)
             steps.append(rbpf.step(belief, control, readings or None, rng))
         belief, feasible, contacts = steps[-1].belief, steps[-1].feasible, island.contacts
+        longest = island.longest
         if isinstance(steps[0].transition, ContactTransition):
+            longest = longest_step(steps[0].transition.step, steps[0].belief, self.layout)
             contacts = closed_contacts(steps[0].transition.step, steps[0].belief.log_weights)
         follower, lost = island.follower, False
         if readings and (sensors := self.measurement.plan(readings).sensors):
             follower, lost, seen = self._reviewed(follower, steps[-1], stride, readings, sensors)
             verdicts += seen
+        if lost or follower.in_charge or steps[-1].widening:
+            longest = 0.0
         if lost:
             belief, feasible = rbpf.project(self.following.blend(belief, follower))
         footprint = Footprint.of(belief, self.layout)
         calm = footprint.is_still * (island.calm + bool(drive and not stride.elapsed))
         if drive and (nearby.is_stirred or _is_pushed(drive)):
             calm = 0
-        after = Island(island.trees, belief, follower, footprint, feasible, contacts, calm, biases)
+        longest = LONGEST_STEP if calm >= _ASLEEP else longest
+        after = Island(island.trees, belief, follower, footprint, feasible, contacts, calm, biases, longest)
         return Outcome(after, island.belief, tuple(steps), verdicts, lost)
 
     def _reviewed(
@@ -223,11 +230,20 @@ class IslandFilter:
             verdicts = [attrs.evolve(v, rejected=v.rejected and follower.ignored) for v in verdicts]
         return follower, lost, verdicts
 
-    def shown(self, island: Island, t: float) -> Belief:
-        """The particles that estimates come from."""
-        if not island.follower.in_charge:
-            return island.belief
-        return self.following.blend(island.belief, self.following.coasted(island.follower, t))
+    def shown(self, island: Island, t: float, lag: float) -> Belief:
+        """The particles that estimates come from, `lag` seconds after their last step."""
+        if island.follower.in_charge:
+            return self.following.blend(island.belief, self.following.coasted(island.follower, t))
+        return island.belief if island.footprint.is_still else self.coasted(island.belief, lag)
+
+    def coasted(self, belief: Belief, seconds: float) -> Belief:
+        """The particles that much later, if they keep their velocity."""
+        if not seconds:
+            return belief
+        layout, steps = self.layout, np.zeros(belief.covariance.shape[:2])
+        steps[:, : layout.nv] = seconds * belief.points[:, layout.nq : layout.nq + layout.nv]
+        points = layout.manifold.plus(belief.points, steps)
+        return Belief(points, belief.covariance, belief.modes, belief.log_weights, belief.log_evidence)
 
     def _own(self, drive: Drive) -> Drive:
         loads = drive.wrenches.take(self.layout.source_bodies, 0), drive.torques.take(self.layout.source_v)

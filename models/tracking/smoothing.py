@@ -32,7 +32,7 @@ def smoothed(table: Table, moments: Iterable[Moment]) -> Iterator[tuple[State, l
     block: list[Moment] = []
     lags: list[float] = []  # how many have passed at each moment of the block
     for event, state, trace in moments:
-        entries = sum(outcome.island.belief.covariance.size for _, outcomes in trace for outcome in outcomes)
+        entries = sum(len(o.steps) * o.island.belief.covariance.size for _, own in trace for o in own)
         seconds = sum(stride.drive.duration for stride, _ in trace if stride.drive)
         share = max(seconds / LAG, (entries + 100) * _BYTES_PER_ENTRY / _LAG_BYTES)
         lags.append(share + (lags[-1] if lags else 0.0))
@@ -67,6 +67,7 @@ class _Backwards:
     def __init__(self, engine: Engine, rng: np.random.Generator) -> None:
         self._engine, self._rng = engine, rng
         self._ends: Ends = {}
+        self._last: Ends = {}  # with the smoothed belief
 
     def arrive(self, beliefs: Mapping[Trees, Belief]) -> None:
         """Go on with these islands, which may be grouped otherwise than the later ones."""
@@ -92,13 +93,21 @@ class _Backwards:
     def parts(self, state: State, table: Table) -> list[Part]:
         """Like `Table.parts`. Rows that follow the readings alone stay as the filter gave them."""
         self.arrive({island.trees: island.belief for island in state.islands})
-        parts, driven = table.parts(state), self._engine.path.filled(state.driven)
+        parts = table.parts(state)
         for index, island in enumerate(state.islands):
             if not island.follower.in_charge:
-                belief = self._smoother(island.trees).belief(*self._ends[island.trees])
-                belief, _ = self._engine.filters(island.trees).rbpf(driven).project(belief)
-                parts[index] = Part(parts[index].layout, belief)
+                own = self._engine.filters(island.trees)
+                belief = own.coasted(self._smoothed(island.trees, state), state.t - state.simulated)
+                parts[index] = Part(own.layout, belief)
         return parts
+
+    def _smoothed(self, trees: Trees, state: State) -> Belief:
+        """At the island's last step, which several rows may share."""
+        histories, filtered = self._ends[trees]
+        if self._last.get(trees, (None,))[0] is not histories:
+            rbpf = self._engine.filters(trees).rbpf(self._engine.path.filled(state.driven_simulated))
+            self._last[trees] = histories, rbpf.project(self._smoother(trees).belief(histories, filtered))[0]
+        return self._last[trees][1]
 
     def _smoother(self, trees: Trees) -> Smoother:
         return Smoother(self._engine.filters(trees).layout.manifold, _HISTORIES)

@@ -28,7 +28,7 @@ class Waiting:
 class State:
     particles: int | None  # of every island, in place of what its belief needs
     t: float  # -inf before the first event
-    simulated: float  # when the islands are; a moment behind `t` if the last step was too short to take
+    simulated: float  # when the islands are; behind `t` while a step is put off
     islands: tuple[Island, ...]
     waiting: tuple[Waiting, ...]
     random: Place  # where the random numbers stand
@@ -37,6 +37,7 @@ class State:
     driven_velocity: Floats
     inputs: Floats  # in the order of `Scene.input_columns`
     elapsed: float  # the seconds that have been stepped since the last row
+    longest: float  # the seconds that the next step may take
     gauges: Gauges
     pending: tuple[tuple[float, Verdict], ...]  # with the stamps of their readings, which no row has reached
     verdicts: tuple[Verdict, ...]  # on this row's readings

@@ -82,7 +82,7 @@ class Table:
         filters, found = self.engine.filters, []
         for island in state.islands:
             own = filters(island.trees)
-            found.append(Part(own.layout, own.shown(island, state.t)))
+            found.append(Part(own.layout, own.shown(island, state.t, state.t - state.simulated)))
         for entry in state.waiting:
             found.append(Part(filters((entry.tree,)).layout, entry.belief))
         return found

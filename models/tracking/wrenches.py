@@ -11,6 +11,7 @@ from ...dynamics.stepping.free_motion import Drive
 from ...estimation import Belief
 from ...kernels.arrays import Floats
 from ...kernels.records import record
+from ..contact.pace import LONGEST_STEP
 from ..errors import SceneError
 from ..layout import WRENCH, Layout
 from ..scene.scene import Scene
@@ -24,7 +25,7 @@ from .grouping import Filters, Trees
 from .island import Nearby, Outcome, Stride
 from .squeezes import Squeeze, SqueezeFinder
 
-_STALE = 0.02  # seconds that a reading waits for a step
+_STALE = 1.1 * LONGEST_STEP  # seconds that a reading waits for a step
 _CLIPPED = 0.99  # of the range
 _LEAST_MASS_ERROR = 0.05  # kg, for cables and adapters
 # An error of the tool's mass lasts, while an island takes that of each reading for new.
