@@ -8,7 +8,7 @@ import numpy as np
 from ...dynamics.stepping.adapter import linearise
 from ...dynamics.stepping.free_motion import Drive
 from ...dynamics.stepping.patches import LOAD
-from ...dynamics.stepping.solver import SLACK, STOP
+from ...dynamics.stepping.solver import SLACK, SPEED, STOP
 from ...dynamics.stepping.stepper import SolvedStep, Stepper
 from ...estimation import Belief, Constraints, Observation, Transition
 from ...estimation.resampling import normalised
@@ -28,7 +28,8 @@ from .tally import Tally
 
 # Fingers that have stopped on a body's width favour it by this many nats a second. That falls off with the
 # error, in units of this many tolerances, down to this many times as much against it.
-_WIDTH_RATE, _WIDTH_ERROR, _WIDTH_FLOOR = 10.0, 2.0, 10.0
+_WIDTH_RATE, _WIDTH_ERROR, _WIDTH_FLOOR = 10.0, 1.5, 10.0
+_WIDTH_PLAY = 0.5  # tolerances of error that count for nothing, since they would count in every step
 _PARTING = 0.7  # how far a copy moves, in deviations of its own Gaussian
 
 
@@ -113,10 +114,13 @@ class ContactModel:
 
     def _width_evidence(self, step: SolvedStep, belief: Belief) -> Floats | None:
         """What the fingers' readings say of each particle, beside the others."""
-        slack, stop = step.pose.problem.travel[:, :, SLACK], step.pose.problem.travel[:, :, STOP]
+        travel, tolerance = step.pose.problem.travel, self.stepper.fingers.tolerance
+        slack, stop, speed = travel[:, :, SLACK], travel[:, :, STOP], travel[:, :, SPEED]
         if not (pinched := (stop > 0) | (slack < 0)).any():
             return None
-        error = np.where(pinched, slack, 0.0) / (_WIDTH_ERROR * self.stepper.fingers.tolerance)
+        # Where the fingers press, the pads' give is part of the width.
+        off = np.abs(np.where(speed < stop, step.duration * speed, slack))
+        error = np.where(pinched, np.maximum(off / tolerance - _WIDTH_PLAY, 0.0), 0.0) / _WIDTH_ERROR
         fit = np.maximum(pinched - 0.5 * error**2, -_WIDTH_FLOOR).sum(axis=1) * (_WIDTH_RATE * step.duration)
         return fit - normalised(belief.log_weights + fit)[1]
 
