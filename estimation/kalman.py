@@ -9,7 +9,7 @@ import numpy as np
 from ..kernels.arrays import Flags, Floats, Ints, plain
 from ..kernels.jit import inner, kernel
 from ..kernels.lanes import add_scaled, clear, inner_product, rescale
-from ..kernels.products import add_outer, add_product
+from ..kernels.products import add_product
 from .belief import Gaussians
 from .errors import NumericalError
 from .model import Observation
@@ -17,6 +17,7 @@ from .model import Observation
 _LOG_TWO_PI = math.log(2 * math.pi)
 # A particle that is unsure enough fits every reading worse than the floor, and must still listen.
 _PLAUSIBLE = 4.0**2
+_BAND = 15  # rows of a product that are found at once
 
 
 @attrs.frozen(eq=False)
@@ -100,6 +101,7 @@ class CompiledKalman:
             result.rejected,
             result.surprise,
             np.empty((len(observation.variance), prior.mean.shape[1])),
+            np.empty((prior.mean.shape[1], len(observation.variance))),
             np.empty(len(observation.variance)),
         )
         return result
@@ -137,17 +139,23 @@ def _add_variances(variances: Floats, covariance: Floats) -> None:
 
 
 @inner
-def _multiply(A: Floats, is_dense: Floats, B: Floats, product: Floats) -> None:
-    """product += A B. Lasting parts of a state have rows with nothing off the diagonal."""
+def _is_dense(A: Floats, i: int) -> bool:
+    """Lasting parts of a state have rows with nothing off the diagonal."""
+    row = A[i]
+    return inner_product(row[:i], row) + inner_product(row[i + 1 :], row[i + 1 :]) != 0.0
+
+
+@inner
+def _multiply(A: Floats, is_dense: Floats, B: Floats, product: Floats, is_lower: bool) -> None:
+    """product += A B, or at least its lower triangle."""
     top = 0
     for i in range(len(A) + 1):
-        if i < len(A) and is_dense[i]:
-            continue
-        if top < i:
-            add_product(product[top:i], 1.0, A[top:i], B)
-        if i < len(A):
+        if top < i and (i == len(A) or not is_dense[i] or i - top == _BAND):
+            add_product(product[top:i, : i if is_lower else len(A)], 1.0, A[top:i], B)
+            top = i
+        if i < len(A) and not is_dense[i]:
             add_scaled(product[i], A[i, i], B[i])
-        top = i + 1
+            top = i + 1
 
 
 @kernel
@@ -157,13 +165,12 @@ def _predict(old: Floats, P: Floats, A: Floats, mean: Floats, covariance: Floats
     for p in range(len(mean)):
         clear(product)
         for i in range(n):
-            mean[p, i], row = inner_product(A[p, i], old[p]), A[p, i]
-            is_dense[i] = inner_product(row[:i], row) + inner_product(row[i + 1 :], row[i + 1 :]) != 0.0
-        _multiply(A[p], is_dense, P[p], product)
+            mean[p, i], is_dense[i] = inner_product(A[p, i], old[p]), _is_dense(A[p], i)
+        _multiply(A[p], is_dense, P[p], product, False)
         for i in range(n):
             for j in range(n):
                 transposed[i, j] = product[j, i]
-        _multiply(A[p], is_dense, transposed, covariance[p])
+        _multiply(A[p], is_dense, transposed, covariance[p], True)
         for i in range(n):
             for j in range(i):
                 covariance[p, j, i] = covariance[p, i, j]
@@ -204,6 +211,7 @@ def _correct(
     rejected: Flags,
     surprise: Floats,
     gains: Floats,
+    columns: Floats,
     white: Floats,
 ) -> None:
     for p in range(len(mean)):
@@ -216,5 +224,7 @@ def _correct(
             log_likelihood[p] += max(fit, floors[b]) + math.log1p(math.exp(-abs(fit - floors[b])))
             if not rejected[p, b]:
                 for r in range(size):
-                    add_outer(P[p], -1.0, gains[r], gains[r])
                     add_scaled(mean[p], white[r], gains[r])
+                    for i in range(len(columns)):
+                        columns[i, r] = gains[r, i]
+                add_product(P[p], -1.0, columns[:, :size], gains)

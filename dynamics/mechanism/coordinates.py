@@ -1,9 +1,11 @@
 """Steps between configurations: q ⊞ δ and its inverse, as `mechanism` defines them."""
 
-import numpy as np
-from scipy.spatial.transform import Rotation
+import math
 
-from ...kernels.arrays import Floats
+import numpy as np
+
+from ...kernels.arrays import Floats, plain
+from ...kernels.points import minus_rows, plus_rows
 from .mechanism import Mechanism
 
 
@@ -21,27 +23,23 @@ class Coordinates:
         # Where each quaternion starts in q, and its rotation vector in v.
         self.quaternions = np.array([q for q, _ in turning], dtype=np.int64)
         self.rotations = np.array([v for _, v in turning], dtype=np.int64)
-        self._plain_q = np.delete(np.arange(self.nq), (self.quaternions[:, None] + np.arange(4)).ravel())
-        self._plain_v = np.delete(np.arange(self.nv), (self.rotations[:, None] + np.arange(3)).ravel())
+        self._starts = np.append(self.quaternions, self.nq)
 
     def plus(self, q: Floats, step: Floats) -> Floats:
         """q ⊞ step, for one configuration or a stack."""
-        moved = np.array(q, dtype=float)
-        moved[..., self._plain_q] += step[..., self._plain_v]
-        for i, j in zip(self.quaternions, self.rotations, strict=True):
-            turned = Rotation.from_rotvec(step[..., j : j + 3]) * _rotation(q[..., i : i + 4])
-            moved[..., i : i + 4] = turned.as_quat(scalar_first=True)
+        moved = np.empty(q.shape)
+        plus_rows(_rows(q), _rows(step, q), self._starts, _rows(moved))
         return moved
 
     def minus(self, q: Floats, origin: Floats) -> Floats:
         """The step that leads from `origin` to `q`."""
         step = np.empty((*q.shape[:-1], self.nv))
-        step[..., self._plain_v] = (q - origin)[..., self._plain_q]
-        for i, j in zip(self.quaternions, self.rotations, strict=True):
-            turn = _rotation(q[..., i : i + 4]) * _rotation(origin[..., i : i + 4]).inv()
-            step[..., j : j + 3] = turn.as_rotvec()
+        minus_rows(_rows(q), _rows(origin, q), self._starts, _rows(step))
         return step
 
 
-def _rotation(wxyz: Floats) -> Rotation:
-    return Rotation.from_quat(wxyz, scalar_first=True)
+def _rows(values: Floats, like: Floats | None = None) -> Floats:
+    """As a matrix, with a row for each of those that `like` has."""
+    if like is not None and like.shape[:-1] != values.shape[:-1]:
+        values = np.broadcast_to(values, (*like.shape[:-1], values.shape[-1])).copy()
+    return plain(values).reshape(math.prod(values.shape[:-1]), values.shape[-1])

@@ -209,3 +209,15 @@ def soften_pads(
             if site.pair >= 0 and (finger[site.a] or finger[site.b]):
                 own.gripper = hand[site.a] if finger[site.a] else hand[site.b]
                 own.give, own.compliance = _give(site, J[p], direction[own.gripper]), compliance[own.gripper]
+
+
+@kernel
+def preload_pads(count: Ints, yielding: Records, guess: Floats, first: int, offset: Floats) -> None:
+    """A pad is a spring that starts from the guessed force, in its rows from `first` on.
+
+    Where a normal row has a gap, that tells how far the pad is pressed in.
+    """
+    for p in range(len(count)):
+        for k in range(count[p]):
+            for d in range(first, 3):
+                offset[p, k, d] -= yielding[p, k].compliance * guess[p, k, d]

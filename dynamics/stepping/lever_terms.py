@@ -4,7 +4,7 @@ from ...kernels.arrays import Floats
 from ...kernels.jit import inner
 from ...kernels.rows import column, triple, twist
 from ...kernels.vectors import Vector, add, cross, dot, scale, subtract
-from .sites import Site, tangents
+from .sites import Records, Site, tangents
 
 
 @inner
@@ -13,14 +13,16 @@ def add_lever_terms(
     heading: tuple[float, float],
     p: Floats,
     J: Floats,
-    b_moves: int,
+    bodies: Records,
     v: Floats,
     E: Floats,
     first_column: int,
     stiffness: Floats,
 ) -> None:
     """The contact moves on both bodies: add its change of velocity to `E`, and of torque to `stiffness`."""
-    normal, anchor = triple(site.normal), triple(site.anchor)
+    normal, anchor, b_moves = triple(site.normal), triple(site.anchor), bodies[site.b].moves
+    a, b = bodies[site.a], bodies[site.b]
+    columns = a.size + b.size * (a.tree != b.tree)  # those that move either body
     first, second = tangents(normal)
     along = add(scale(heading[0], first), scale(heading[1], second))
     across = cross(normal, along)
@@ -34,7 +36,8 @@ def add_lever_terms(
             add(velocity_a, cross(spin_a, triple(site.arm_a))),
             add(velocity_b, cross(spin_b, triple(site.arm_b))),
         )
-    for j in range(len(stiffness)):
+    for own in range(columns):
+        j = a.first + own if own < a.size else b.first + own - a.size
         turn_a, move_a = column(J[site.a], j)
         if not b_moves and dot(turn_a, turn_a) == 0.0:
             continue
@@ -48,12 +51,13 @@ def add_lever_terms(
             change = add(subtract(change, cross(spin_b, shift_b)), cross(slip, turn_b))
             torque_a = add(torque_a, cross(triple(site.arm_a), push))
             torque_b = add(cross(shift_b, impulse), cross(triple(site.arm_b), push))
-            for i in range(len(stiffness)):
+            for row in range(columns):
+                i = a.first + row if row < a.size else b.first + row - a.size
                 axis_b, line_b = column(J[site.b], i)
                 stiffness[i, j] += dot(subtract(column(J[site.a], i)[1], line_b), push) - dot(
                     axis_b, torque_b
                 )
-        for i in range(len(stiffness)):
+        for i in range(a.first, a.first + a.size):
             stiffness[i, j] += dot(column(J[site.a], i)[0], torque_a)
         E[0, first_column + j] += dot(normal, change)
         E[1, first_column + j] += dot(along, change)

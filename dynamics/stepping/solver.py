@@ -296,7 +296,7 @@ def _solve(
         for k in range(count[p]):
             u = _velocity(J[p, k], offset[p, k], free_velocity[p])
             contact_velocity[p, k, 0], contact_velocity[p, k, 1], contact_velocity[p, k, 2] = u
-            fastest, mode[p, k] = max(fastest, min(u[0], 0.0) ** 2 + u[1] * u[1] + u[2] * u[2]), OPEN
+            mode[p, k] = OPEN
             is_free &= u[0] > STILL and impulse[p, k, 0] == 0.0 and friction[p, k] != BILATERAL
         for g in range(travel.shape[1]):
             travel[p, g, SPEED] = travel[p, g, CARRIED] = 0.0
@@ -310,6 +310,10 @@ def _solve(
                 if impulse[p, k, d] != 0.0:
                     add_scaled(v[p], impulse[p, k, d], response[p, k, d])
         _start_travel(J[p], offset[p], yielding[p][: count[p]], local, impulse[p], v[p], travel[p])
+        # After the guess, which has taken out the fall of what rests.
+        for k in range(count[p]):
+            u = _velocity(J[p, k], offset[p, k], v[p])
+            fastest = max(fastest, min(u[0], 0.0) ** 2 + u[1] * u[1] + u[2] * u[2])
         enough = tolerance * min(math.sqrt(fastest) / _SLOW, _LOOSEST)
         for attempt in range(2):
             softness[p] = attempt

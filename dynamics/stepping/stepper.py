@@ -16,15 +16,17 @@ import numpy as np
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import kernel
 from ...kernels.records import record
+from ...kernels.rows import twist
+from ...kernels.vectors import dot
 from ..backend import Backend
 from ..mechanism import Mechanism
 from ..mechanism.coordinates import Coordinates
-from .fingers import REACH, SINK, Fingers, plan_travel, soften_pads
+from .fingers import REACH, SINK, Fingers, plan_travel, preload_pads, soften_pads
 from .free_motion import Drive, FreeDynamics, FreeMotion, with_driven
 from .offsets import CLEARANCES, SURFACE, free_velocity, normal_offsets
 from .patches import LOAD, recall, remember, shape_patches, spin_lever
 from .site_jacobians import SiteRows, moving_bodies, site_rows
-from .sites import SiteFinder, Sites
+from .sites import Records, SiteFinder, Sites
 from .solver import (
     OPENING,
     PUSH,
@@ -37,7 +39,7 @@ from .solver import (
     Solver,
     solve,
 )
-from .values import BODY, VALUES, loose_table, reweigh
+from .values import VALUES, body_table, loose_table, reweigh
 
 
 @attrs.frozen(eq=False)
@@ -62,6 +64,7 @@ class SolvedStep:
     pose: Solve
     velocity: Solve
     values: Floats  # (N, trees, VALUES), or (N, 0, VALUES) for the model's own
+    reach: Floats  # (N,), within which gaps have sites
 
     def loads(self, most: int) -> Floats:
         """(N, most, LOAD), the contacts' forces, from which the next step starts."""
@@ -98,8 +101,7 @@ class Stepper:
         self._solves, self._tolerance, self._sweeps, self._solver = solves, tolerance, sweeps, solver
         self._surfaces = np.empty(len(mechanism.pairs), SURFACE)
         self._surfaces["friction"], self._surfaces["restitution"] = mechanism.friction, restitution
-        facts = zip(mechanism.bodies, self.moving, strict=True)
-        self.bodies = np.array([(b.tree, moves, 1 / (b.radius or np.inf)) for b, moves in facts], BODY)
+        self.bodies = body_table(mechanism)
         self.loose = loose_table(mechanism)
         self.fingers = fingers = fingers or Fingers.of(mechanism, backend)
         self.has_patches, pad = patches, SINK * fingers.tolerance
@@ -141,15 +143,17 @@ class Stepper:
         else:
             motion = free.inverse_mass, free.acceleration, free.forced
             reweigh(self.loose, values, free.kinematics.rotation, free.v, *motion)
-        reach = np.empty(N)
-        _reach(free.v, free.acceleration, self.levers, h, margin, reach)
+        reach, J = np.empty(N), free.kinematics.jacobian
+        _reach(
+            free.v, free.acceleration, free.kinematics.jacobian, self.bodies, self.levers, h, margin, reach
+        )
         if len(fingers.force):
             reach = np.maximum(reach, 2 * REACH * fingers.tolerance)
         sites = self.finder.find(free.q, free.kinematics, reach)
         wanted, travel = np.ones(sites.records.shape, np.int64), np.zeros((N, len(fingers.force), TRAVEL))
         if travel.size:
             plan_travel(
-                sites.records, sites.count, free.kinematics.jacobian, free.v, fingers.direction, fingers.hand,
+                sites.records, sites.count, J, free.v, fingers.direction, fingers.hand,
                 fingers.finger, fingers.tolerance, h, wanted, travel, np.empty(wanted.shape[1]),
             )  # fmt: skip
         grip = np.ones((N, self.mechanism.tree_count)) if grip is None else grip
@@ -162,7 +166,7 @@ class Stepper:
         pose = last = self._solve(given, rows, free.v, guess, travel, lead, True)
         if self._solves == 2:
             last = self._final(given, pose, with_driven(pose.solution.velocity, drive.v))
-        return SolvedStep(free, deviation, h, pose, last, values)
+        return SolvedStep(free, deviation, h, pose, last, values, reach)
 
     def _rows(
         self, given: "_Given", sites: Sites, wanted: Ints, v: Floats, ahead: float, room: int = 0
@@ -221,8 +225,7 @@ class Stepper:
             offset, gradient, friction, approach,
         )  # fmt: skip
         if travel.size:
-            # A pad is a spring that starts from the guessed force. A gap tells how far it is pressed in.
-            offset[:, :, int(is_first) :] -= yielding["compliance"][:, :, None] * guess[:, :, int(is_first) :]
+            preload_pads(sites.count, yielding, guess, int(is_first), offset)
         problem = ContactProblem(
             free.inverse_mass, velocity, rows.jacobian, offset, friction, sites.count, yielding, travel
         )
@@ -265,12 +268,25 @@ def levers(mechanism: Mechanism) -> Floats:
 
 
 @kernel
-def _reach(v: Floats, acceleration: Floats, levers: Floats, h: float, margin: Floats, reach: Floats) -> None:
+def _reach(
+    v: Floats,
+    acceleration: Floats,
+    J: Floats,
+    bodies: Records,
+    levers: Floats,
+    h: float,
+    margin: Floats,
+    reach: Floats,
+) -> None:
+    driven = 0.0
+    for b in range(len(bodies)):
+        if bodies[b].moves and bodies[b].tilt > 0.0 and v.shape[1] > acceleration.shape[1]:
+            spin, velocity = twist(J[0, b][:, acceleration.shape[1] :], v[0][acceleration.shape[1] :])
+            driven = max(driven, dot(velocity, velocity) ** 0.5 + dot(spin, spin) ** 0.5 / bodies[b].tilt)
     for p in range(len(v)):
-        speed = 0.0
-        for j in range(v.shape[1]):
-            gained = 0.25 * h * abs(acceleration[p, j]) if j < acceleration.shape[1] else 0.0
-            speed += (levers[j] * (abs(v[p, j]) + gained)) ** 2
+        speed = driven * driven
+        for j in range(acceleration.shape[1]):
+            speed += (levers[j] * (abs(v[p, j]) + 0.25 * h * abs(acceleration[p, j]))) ** 2
         # An impact at one corner can send another down faster than any point moved before.
         reach[p] = margin[p] + 2.0 * h * speed**0.5 + 1e-4
 

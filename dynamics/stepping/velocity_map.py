@@ -116,7 +116,7 @@ def _free_travel(
             add_scaled(speed, yielding[k].give * facts[k, 0], E[3 * k])
             firmness += yielding[k].give ** 2 * facts[k, 0]
     for k in range(len(yielding) if firmness > 0.0 else 0):
-        if yielding[k].gripper == gripper:
+        if yielding[k].gripper == gripper and yielding[k].give != 0.0:
             add_scaled(E[3 * k], -yielding[k].give / firmness, speed)
 
 
@@ -229,9 +229,12 @@ def map_velocities(
         copy(whole, velocity[p])
         slip = give * _fastest_slip(mode[p][: count[p]], impulse[p], u[p])
         clear(stiffness)
-        clear(E[: 3 * count[p]])
+        has_region = inner_product(drawn[p], drawn[p]) > 0.0
         for k in range(count[p]):
             site, own = records[p, k], E[3 * k : 3 * k + 3]
+            if mode[p, k] == OPEN and not has_region:
+                continue
+            clear(own)
             copy(own[0], offset_gradient[p, k])
             own[0, n] = u[p, k, 0] - inner_product(deviation[p], offset_gradient[p, k])
             copy(own[0][n + 1 + nv :], J[p, k, 0])
@@ -240,8 +243,8 @@ def map_velocities(
                 facts[k, HEADING_X], facts[k, HEADING_Y] = heading
                 if site.pair >= 0:
                     add_lever_terms(
-                        site, heading, impulse[p, k], body_jacobian[p], bodies[site.b].moves, whole,
-                        own, n + 1, stiffness,
+                        site, heading, impulse[p, k], body_jacobian[p], bodies, whole, own, n + 1,
+                        stiffness,
                     )  # fmt: skip
                 _close(
                     mode[p, k], friction[p, k], softness[p], slip, yielding[p, k], J[p, k], response[p, k],
@@ -272,7 +275,7 @@ def map_velocities(
                 bodies, gauges[0][s], gauges[1][p, s], first_value if by_values.shape[2] else -1,
                 deviation[p], wrenches[p, s],
             )  # fmt: skip
-        if inner_product(drawn[p], drawn[p]) > 0.0:
+        if has_region:
             row_count[p] = add_inequalities(
                 records[p][: count[p]], mode[p], friction[p], impulse[p], E, facts, X, with_friction,
                 deviation[p], drawn[p], rows[p], bounds[p], row_count[p], cone,

@@ -1,15 +1,19 @@
 """The constraints on a corrected state: the paper's S and R."""
 
+import math
+
 import numpy as np
 
 from ...dynamics.backend import Backend
 from ...dynamics.stepping.free_motion import with_driven
 from ...dynamics.stepping.site_jacobians import site_rows
-from ...dynamics.stepping.sites import LIMIT, MIMIC, SPIN, Sites
+from ...dynamics.stepping.sites import LIMIT, MIMIC, SPIN, Records, Sites
 from ...dynamics.stepping.solver import OPEN, STICKING
 from ...dynamics.stepping.stepper import SolvedStep, Stepper
 from ...estimation import Constraints, Gaussians, QPProjector
 from ...kernels.arrays import Floats, Ints
+from ...kernels.jit import kernel
+from ...kernels.lanes import inner_product
 from ..layout import Layout
 
 # A projection aims this far inside the tolerance, so that curved surfaces rarely need a second one.
@@ -33,6 +37,15 @@ class Feasibility:
     def _worst(self, sites: Sites) -> Floats:
         used = np.arange(sites.records.shape[1]) < sites.count[:, None]
         return self._gaps(sites.records, used).min(axis=1, initial=0.0)
+
+    def is_clear(self, points: Floats, coasted: Floats, step: SolvedStep) -> bool:
+        """Whether the step's own gaps show that R is met, so that the bodies need not be placed again."""
+        layout, rows = self._layout, step.pose.rows
+        return _is_clear(
+            layout.manifold.minus(points, coasted), step.free.v, step.duration, step.reach,
+            rows.sites.records, rows.sites.count, rows.jacobian, rows.surface, self._is_pad, layout.levers,
+            layout.turning, _AIM * self._tolerance,
+        )  # fmt: skip
 
     def violated(self, points: Floats, driven: Floats) -> Constraints | None:
         """R, for the particles that do not meet it, or None if all do."""
@@ -117,3 +130,38 @@ class Feasibility:
         joints = (sites["pair"] == LIMIT) | (sites["pair"] == MIMIC)
         units[joints] *= self._layout.levers[sites["a"][joints]]
         return units
+
+
+@kernel
+def _is_clear(
+    moved: Floats,
+    v: Floats,
+    h: float,
+    reach: Floats,
+    sites: Records,
+    count: Ints,
+    jacobian: Floats,
+    surface: Floats,
+    is_pad: np.ndarray,
+    levers: Floats,
+    turning: np.ndarray,
+    allowed: float,
+) -> bool:
+    """`moved` is from the coasted states. It holds if no body has left the reach of the step's sites."""
+    for p in range(len(moved)):
+        travel = turn = 0.0
+        for j in range(len(levers)):
+            moved[p, j] += h * v[p, j]
+            travel, turn = travel + (levers[j] * moved[p, j]) ** 2, turn + turning[j] * moved[p, j] ** 2
+        if not 2.0 * travel < reach[p] ** 2:
+            return False
+        for k in range(count[p]):
+            site = sites[p, k]
+            change = inner_product(jacobian[p, k, 0], moved[p]) + h * surface[p, k, 0]
+            if site.pair == SPIN or is_pad[site.pair]:
+                continue
+            unit = levers[site.a] if site.pair in (LIMIT, MIMIC) else 1.0
+            gap = unit * (site.gap + change if site.pair >= LIMIT else -abs(site.gap + change))
+            if not gap - 0.5 * math.sqrt(travel * turn) > -allowed:
+                return False
+    return True

@@ -130,8 +130,10 @@ class ContactModel:
         return self.measurement.observe(points, modes, reading, self.driven)
 
     def constraints(self, points: Floats, transition: Transition | None) -> Constraints | None:
-        if self.holds_closed and isinstance(transition, ContactTransition):
-            closed = self.feasibility.closed(points, transition.points, transition.step)
-            if closed is not None:
+        if isinstance(transition, ContactTransition):
+            given = points, transition.points, transition.step
+            if self.holds_closed and (closed := self.feasibility.closed(*given)) is not None:
                 return closed
+            if self.feasibility.is_clear(*given):
+                return None
         return self.feasibility.violated(points, self.driven)

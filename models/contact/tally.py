@@ -45,7 +45,7 @@ class Tally:
         )  # fmt: skip
         _note_handling(
             first.rows.sites.records, first.problem.count, first.solution.impulse, first.rows.surface,
-            first.approach, self._bodies, margin, step.duration, len(layout.trees), slots,
+            margin, step.duration, len(layout.trees), slots,
         )  # fmt: skip
         modes[:, len(layout.mode_ids) :] = step.loads(LOADS * len(layout.trees)).reshape(N, -1)
 
@@ -155,30 +155,22 @@ def _note_handling(
     count: Ints,
     impulse: Floats,
     surface: Floats,
-    approach: Floats,
-    bodies: Records,
     margin: Floats,
     h: float,
     trees: int,
     modes: Floats,
 ) -> None:
-    """A tree is handled by a driven body that holds it or moves against it, or by a tree that is handled."""
+    """An island is handled while a driven body holds one of its trees, or moves against one."""
     for p in range(len(count)):
         flags, jitter = modes[p, trees : 2 * trees], max(_JITTER, margin[p] / _LONGEST_WAIT)
+        is_handled = False
         for tree in range(trees):
-            if flags[tree, HELD] and flags[tree, HANDLED] == 0.0:
+            is_handled |= flags[tree, HELD] > 0.0
+        for k in range(count[p]):
+            site, closing = sites[p, k], -surface[p, k, 0]
+            if site.pair >= 0 and inner_product(surface[p, k], surface[p, k]) > jitter**2:
+                is_near = closing > jitter and site.gap < margin[p] + _AHEAD * h * closing
+                is_handled |= is_near or impulse[p, k, 0] > 0.0
+        for tree in range(trees if is_handled else 0):
+            if flags[tree, HANDLED] == 0.0:
                 flags[tree, HANDLED] = 1.0
-        for index in range(trees * count[p]):
-            k = index % count[p]
-            site, pressed = sites[p, k], impulse[p, k, 0] > 0.0
-            if site.pair < 0 or not bodies[site.a].moves & bodies[site.b].moves:
-                continue
-            a, b = bodies[site.a].tree, bodies[site.b].tree
-            if min(a, b) >= 0:
-                closing, acts = approach[p, k], max(flags[a, HANDLED], flags[b, HANDLED]) > 0.0
-            else:
-                closing, acts = -surface[p, k, 0], inner_product(surface[p, k], surface[p, k]) > jitter**2
-            if acts and (pressed or (closing > jitter and site.gap < margin[p] + _AHEAD * h * closing)):
-                for tree in (a, b):
-                    if tree >= 0 and flags[tree, HANDLED] == 0.0:
-                        flags[tree, HANDLED] = 1.0

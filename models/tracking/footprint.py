@@ -5,15 +5,16 @@ import math
 import numpy as np
 
 from ...estimation import Belief
-from ...estimation.manifold import minus_one
 from ...estimation.resampling import heaviest
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import kernel
 from ...kernels.lanes import clear
+from ...kernels.points import minus_one
 from ...kernels.records import record
 from ..layout import Layout
 
 _NEGLIGIBLE = math.log(1e-3)
+_SPREAD = 2.0  # times the sum of the variances, which is about 2.5 deviations along any one direction
 _STILL = 3e-4  # m/s
 
 
@@ -49,7 +50,7 @@ def _measure(
     apart: Floats,
     squares: Floats,
 ) -> int:
-    """Fill in `reaches`, with two deviations of each Gaussian, and return the typical particle."""
+    """Fill in `reaches`, with the spread of each Gaussian, and return the typical particle."""
     nv, typical = len(levers), heaviest(log_weights)
     first_v = points.shape[1] - P.shape[1] + nv
     clear(reaches)
@@ -59,9 +60,10 @@ def _measure(
         minus_one(points[p], points[typical], starts, apart)
         clear(squares)
         for j in range(nv):
-            off = abs(apart[j]) + 2.0 * math.sqrt(abs(P[p, j, j]))
             # However far a body turns, it stays within its own radius.
-            squares[tree_of[j], 1 * turning[j]] += (levers[j] * (min(off, 1.0) if turning[j] else off)) ** 2
+            most = 1.0 if turning[j] else math.inf
+            squares[tree_of[j], 0] += levers[j] ** 2 * min(apart[j] ** 2, most)
+            squares[tree_of[j], 1] += levers[j] ** 2 * min(_SPREAD * abs(P[p, j, j]), most)
             squares[tree_of[j], 2] += (levers[j] * points[p, first_v + j]) ** 2
             squares[tree_of[j], 3] += levers[j] ** 2 * abs(P[p, nv + j, nv + j])
         for t in range(len(reaches)):

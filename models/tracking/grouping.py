@@ -36,14 +36,16 @@ class Grouping:
         mechanism, self._filters = scene.mechanism, filters
         self._count, self._surroundings = mechanism.tree_count, None
         is_felt = any(isinstance(sensor, WrenchSensor) for sensor in scene.sensors)
-        if self._count > 1 or mechanism.nv > mechanism.estimated_nv or is_felt:
+        self._is_lone = self._count == 1 and not is_felt
+        if not self._is_lone or mechanism.nv > mechanism.estimated_nv:
             self._surroundings = Surroundings(scene, backend())
 
     def regroup(
         self, islands: tuple[Island, ...], stride: Stride, drive: Drive, rng: np.random.Generator
     ) -> tuple[tuple[Island, ...], dict[Trees, Nearby], dict[int, Trees]]:
         """For a stride that takes time: the islands, what is near each, and each wrench sensor's."""
-        if self._surroundings is None:
+        # All that a lone tree could learn is whether it may sleep.
+        if self._surroundings is None or (self._is_lone and not islands[0].footprint.is_still):
             return islands, {island.trees: Nearby() for island in islands}, {}
         group = np.full(self._count, -1)
         for index, island in enumerate(islands):

@@ -10,11 +10,11 @@ import attrs
 import numpy as np
 
 from ...estimation import Belief
-from ...estimation.manifold import minus_one
 from ...estimation.resampling import heaviest
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import kernel
 from ...kernels.lanes import clear
+from ...kernels.points import minus_one
 from ..layout import Layout
 
 FEWEST, MOST = 32, 96

@@ -19,8 +19,7 @@ from ..sensing.bias import carried_bodies
 from .island import Island
 
 # Trees part only when they are this much farther apart than it took to join them, lest they flutter.
-_PARTING = 2.0
-_SUDDEN = 0.2  # m/s that a body may gain within a step
+_PARTING = 1.5
 _MOST_DOUBT = 3.0  # radii of a body; a wider tree would join all others
 
 
@@ -91,7 +90,7 @@ def _margins(
         driven = math.sqrt(dot(velocity, velocity)) + radii[b] * math.sqrt(dot(spin, spin))
         moving[b], doubt, speed = driven > 0.0, 0.0, driven
         if trees[b] >= 0:
-            doubt, speed = reaches[trees[b], 0], driven + reaches[trees[b], 1] + 0.5 * _SUDDEN
+            doubt, speed = reaches[trees[b], 0], driven + reaches[trees[b], 1]
         margins[b, 0] = least + doubt + 2.0 * h * speed
         margins[b, 1] = least + min(doubt, _MOST_DOUBT * radii[b]) + 2.0 * h * speed
         widest = max(widest, margins[b, 0] if radii[b] > 0.0 else 0.0)
@@ -124,7 +123,8 @@ def _mark(
             if own < 0 or group[own] < 0:
                 continue
             if other >= 0:
-                reach = (margins[a, 1] + margins[b, 1]) * (_PARTING if group[own] == group[other] else 1.0)
+                reach = math.hypot(margins[a, 1], margins[b, 1])
+                reach *= _PARTING if group[own] == group[other] else 1.0
                 links[own, other] |= group[other] >= 0 and gaps[k] < reach
             if gaps[k] < margins[a, 0] + margins[b, 0]:
                 stirred[own] |= moving[b]

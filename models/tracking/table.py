@@ -10,10 +10,11 @@ import numpy as np
 from ...dynamics.stepping.offsets import CLEARANCES
 from ...dynamics.stepping.values import MASS, VALUES, loose_bodies
 from ...estimation import Belief
-from ...estimation.manifold import minus_one, place_centre, plus_one
+from ...estimation.manifold import place_centre
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import kernel
 from ...kernels.lanes import add_scaled, clear
+from ...kernels.points import minus_one, plus_one
 from ...kernels.records import record
 from ..contact.physical_values import whole_inertia
 from ..layout import FORCE, HELD, WRENCH, Layout
