@@ -110,7 +110,6 @@ def _velocity_map(
         solution.contact_velocity,
         solution.mode,
         solution.response,
-        solution.softness,
         step.free.kinematics.jacobian,
         stepper.bodies,
         step.free.v,

@@ -30,15 +30,19 @@ def free_velocity(
 
 
 @inner
+def _is_driven(site: Site, bodies: Records) -> bool:
+    a, b = bodies[site.a], bodies[site.b]
+    return min(a.tree, b.tree) < 0 and a.moves & b.moves > 0
+
+
+@inner
 def _add_gap_term(
     site: Site, normal: Floats, bodies: Records, clearance: Floats, h: float, gradient: Floats
 ) -> float:
     """Ψ / h and its gradient."""
     add_scaled(gradient, 1.0 / h, normal)
     gap, (first, second) = site.gap, tangents(triple(site.normal))
-    is_driven = (
-        min(bodies[site.a].tree, bodies[site.b].tree) < 0 and bodies[site.a].moves & bodies[site.b].moves
-    )
+    is_driven = _is_driven(site, bodies)
     for body, arm in ((site.a, triple(site.arm_a)), (site.b, triple(site.arm_b))):
         tree, tilt = bodies[body].tree, bodies[body].tilt
         if tree >= 0:
@@ -99,6 +103,7 @@ def normal_offsets(
     gradient: Floats,
     friction: Floats,
     approach: Floats,
+    yielding: Records,
 ) -> None:
     nv = acceleration.shape[1]
     for p in range(len(count)):
@@ -110,7 +115,7 @@ def normal_offsets(
             approach[p, k] = -opening
             restitution, gap_term = 0.0, 0.0
             if site.pair >= 0:
-                surface = surfaces[site.pair]
+                surface, yielding[p, k].is_driven = surfaces[site.pair], _is_driven(site, bodies)
                 friction[p, k], restitution = surface.friction, surface.restitution
                 friction[p, k] *= factor(site, bodies, values[p], friction_kind(site, bodies))
                 for tree in (bodies[site.a].tree, bodies[site.b].tree):

@@ -27,6 +27,7 @@ BILATERAL = -1.0  # in place of a friction coefficient: one row that pushes and 
 STILL = 1e-4
 # Contacts that still disagree by this many m/s after all sweeps contradict each other.
 _CONTRADICTION = 0.02
+_FIRM = 0.03  # the softness of other contacts, beside those of a driven body
 # Where a contact is faster than this many m/s, the tolerance grows in proportion, up to this many times.
 _SLOW, _LOOSEST = 0.05, 20.0
 # A solve that is still this many times from its tolerance gets this many times the sweeps.
@@ -35,9 +36,11 @@ _ROUGH, _PATIENCE = 10.0, 5
 _TRAVEL_SHARE = 0.2
 
 # How a contact departs from a rigid point: all zero for one that does not. One with a `roll` is dry friction
-# alone: `twist` bounds the impulse of its first row, and `roll` that of the other two.
+# alone: `twist` bounds the impulse of its first row, and `roll` that of the other two. The solver fills in
+# `softness`: a further compliance of the normal row, relative to its inverse mass.
 YIELDING = np.dtype(
-    [("compliance", float), ("give", float), ("gripper", np.int64), ("twist", float), ("roll", float)]
+    [(name, float) for name in ("compliance", "give", "twist", "roll", "softness")]
+    + [("gripper", np.int64), ("is_driven", np.int64)]
 )
 # Columns of a gripper's travel. SLACK is the travel that pinches something, and OPENING the speed at which
 # the log opens the fingers. The solver fills in the rest.
@@ -76,7 +79,7 @@ class ContactSolution:
     mode: Ints  # (N, K): OPEN, STICKING or SLIDING
     response: Floats  # (N, K, 3, nv), M⁻¹ Jᵀ of the closed contacts
     residual: Floats  # (N,), the largest change of a contact's velocity in the last sweep, in m/s
-    softness: Floats  # (N,), 0 or the compliance of the normal rows, relative to each one's inverse mass
+    softness: Floats  # (N,), 1 where the contacts contradicted each other, and else 0
 
 
 Solver = Callable[[ContactProblem, float, int, Floats | None], ContactSolution]
@@ -88,7 +91,8 @@ def solve(
     """Sweep from the impulses `guess` until nothing changes by `tolerance` m/s, or by more in fast contact.
 
     Contradictory contacts, as on a body wedged between driven ones, have no solution. They are solved again
-    as springs, which share out the overlap and leave the body where it is.
+    as springs, which share out the overlap and leave the body where it is. A driven body takes nearly all of
+    it, so that it presses nothing into a table.
     """
     N, K = problem.friction.shape
     solution = ContactSolution(
@@ -223,7 +227,6 @@ def _sweep(
     offset: Floats,
     mu: Floats,
     yielding: Any,
-    softness: float,
     local: Floats,
     response: Floats,
     p: Floats,
@@ -233,7 +236,7 @@ def _sweep(
     change = 0.0
     for k in range(len(mu)):
         u, own, old = _velocity(J[k], offset[k], v), yielding[k], p[k, 0]
-        compliance = own.compliance + softness * local[k, 7]
+        compliance = own.compliance + own.softness * local[k, 7]
         opening, lightness = u[0] + compliance * old, local[k, 7] + compliance
         if own.give != 0.0:
             opening -= own.give * _speed(travel[own.gripper])
@@ -256,6 +259,15 @@ def _sweep(
         speed = _speed(travel[g])
         change, travel[g, SPEED] = max(change, abs(speed - travel[g, SPEED])), speed
     return change
+
+
+@inner
+def _soften(yielding: Any, p: Floats) -> None:
+    is_pressed = False
+    for k in range(len(yielding)):
+        is_pressed |= yielding[k].is_driven > 0 and p[k, 0] > 0.0
+    for k in range(len(yielding)):
+        yielding[k].softness = _FIRM if is_pressed and not yielding[k].is_driven else 1.0
 
 
 @inner
@@ -317,13 +329,14 @@ def _solve(
         enough = tolerance * min(math.sqrt(fastest) / _SLOW, _LOOSEST)
         for attempt in range(2):
             softness[p] = attempt
+            if attempt:
+                _soften(yielding[p][: count[p]], impulse[p])
             for sweep in range(1, _PATIENCE * sweeps + 1):
                 residual[p] = _sweep(
                     J[p],
                     offset[p],
                     friction[p][: count[p]],
                     yielding[p],
-                    softness[p],
                     local,
                     response[p],
                     impulse[p],

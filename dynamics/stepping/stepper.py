@@ -222,7 +222,7 @@ class Stepper:
         normal_offsets(
             sites.records, sites.count, rows.jacobian, rows.surface, self._surfaces, self.bodies, free.v,
             free.acceleration, given.clearance, given.grip, given.values, deviation, h, is_first, lead == h,
-            offset, gradient, friction, approach,
+            offset, gradient, friction, approach, yielding,
         )  # fmt: skip
         if travel.size:
             preload_pads(sites.count, yielding, guess, int(is_first), offset)

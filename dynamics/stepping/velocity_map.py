@@ -58,7 +58,6 @@ def _heading(mode: int, u: Floats, p: Floats) -> tuple[float, float]:
 def _close(
     mode: int,
     mu: float,
-    softness: float,
     slip: float,
     yielding: Any,
     J: Floats,
@@ -84,7 +83,7 @@ def _close(
     else:
         own = inner_product(J[0], response[0])
         compliance, limit, slips, rubs = COMPLIANCE * own, mu * p[0], mode == SLIDING, mu > 0.0
-        facts[0] = 1.0 / (compliance + softness * own + yielding.compliance)
+        facts[0] = 1.0 / (compliance + yielding.softness * own + yielding.compliance)
         E[0, n] += p[0] / facts[0]
     if rubs and slips:
         # The impulse keeps its size and turns with the slip, which makes the sideways row a soft one.
@@ -192,7 +191,6 @@ def map_velocities(
     u: Floats,
     mode: Ints,
     response: Floats,
-    softness: Floats,
     body_jacobian: Floats,
     bodies: Records,
     v: Floats,
@@ -247,7 +245,7 @@ def map_velocities(
                         stiffness,
                     )  # fmt: skip
                 _close(
-                    mode[p, k], friction[p, k], softness[p], slip, yielding[p, k], J[p, k], response[p, k],
+                    mode[p, k], friction[p, k], slip, yielding[p, k], J[p, k], response[p, k],
                     impulse[p, k], u[p, k], own, facts[k],
                 )  # fmt: skip
         for g in range(travel.shape[1]):

@@ -8,10 +8,8 @@ import numpy as np
 from ...dynamics.stepping.adapter import linearise
 from ...dynamics.stepping.free_motion import Drive
 from ...dynamics.stepping.patches import LOAD
-from ...dynamics.stepping.solver import SLACK, SPEED, STOP
 from ...dynamics.stepping.stepper import SolvedStep, Stepper
 from ...estimation import Belief, Constraints, Observation, Transition
-from ...estimation.resampling import normalised
 from ...kernels.arrays import Floats
 from ...kernels.records import record
 from ..layout import Layout
@@ -22,14 +20,11 @@ from .feasibility import Feasibility
 from .felt import Feeling
 from .impacts import Impacts
 from .noise import ProcessNoise
+from .plausibility import plausibility
 from .sampling import deviations
 from .slope_limits import SlopeLimits
 from .tally import Tally
 
-# Fingers that have stopped on a body's width favour it by this many nats a second. That falls off with the
-# error, in units of this many tolerances, down to this many times as much against it.
-_WIDTH_RATE, _WIDTH_ERROR, _WIDTH_FLOOR = 10.0, 1.5, 10.0
-_WIDTH_PLAY = 0.5  # tolerances of error that count for nothing, since they would count in every step
 _PARTING = 0.7  # how far a copy moves, in deviations of its own Gaussian
 
 
@@ -97,7 +92,7 @@ class ContactModel:
             disturbance=draw.disturbance,
             drift=draw.drift,
             constraints=Constraints(linear.rows, linear.bounds, linear.count),
-            log_ratio=self._width_evidence(step, belief),
+            log_ratio=plausibility(step, belief.log_weights, self.stepper.fingers.tolerance),
             step=step,
         )
 
@@ -111,18 +106,6 @@ class ContactModel:
         P, size = belief.covariance, layout.values.stop
         steps = deviations(P, np.zeros(P.shape[:2]), rng.standard_normal((len(P) + 1) // 2 * size), size)
         return layout.manifold.plus(points, _PARTING * is_copy[:, None] * steps)
-
-    def _width_evidence(self, step: SolvedStep, belief: Belief) -> Floats | None:
-        """What the fingers' readings say of each particle, beside the others."""
-        travel, tolerance = step.pose.problem.travel, self.stepper.fingers.tolerance
-        slack, stop, speed = travel[:, :, SLACK], travel[:, :, STOP], travel[:, :, SPEED]
-        if not (pinched := (stop > 0) | (slack < 0)).any():
-            return None
-        # Where the fingers press, the pads' give is part of the width.
-        off = np.abs(np.where(speed < stop, step.duration * speed, slack))
-        error = np.where(pinched, np.maximum(off / tolerance - _WIDTH_PLAY, 0.0), 0.0) / _WIDTH_ERROR
-        fit = np.maximum(pinched - 0.5 * error**2, -_WIDTH_FLOOR).sum(axis=1) * (_WIDTH_RATE * step.duration)
-        return fit - normalised(belief.log_weights + fit)[1]
 
     def observation(self, points: Floats, modes: Floats, reading: Readings | Felt) -> Observation:
         if isinstance(reading, Felt):

@@ -45,7 +45,7 @@ class Tally:
         )  # fmt: skip
         _note_handling(
             first.rows.sites.records, first.problem.count, first.solution.impulse, first.rows.surface,
-            margin, step.duration, len(layout.trees), slots,
+            first.problem.yielding, margin, step.duration, len(layout.trees), slots,
         )  # fmt: skip
         modes[:, len(layout.mode_ids) :] = step.loads(LOADS * len(layout.trees)).reshape(N, -1)
 
@@ -155,22 +155,26 @@ def _note_handling(
     count: Ints,
     impulse: Floats,
     surface: Floats,
+    yielding: Records,
     margin: Floats,
     h: float,
     trees: int,
     modes: Floats,
 ) -> None:
-    """An island is handled while a driven body holds one of its trees, or moves against one."""
+    """An island is handled once a driven body holds a tree or moves against one, and while that presses."""
     for p in range(len(count)):
         flags, jitter = modes[p, trees : 2 * trees], max(_JITTER, margin[p] / _LONGEST_WAIT)
-        is_handled = False
+        is_handled = was_handled = False
         for tree in range(trees):
             is_handled |= flags[tree, HELD] > 0.0
+            was_handled |= flags[tree, HANDLED] > 0.0
         for k in range(count[p]):
-            site, closing = sites[p, k], -surface[p, k, 0]
-            if site.pair >= 0 and inner_product(surface[p, k], surface[p, k]) > jitter**2:
-                is_near = closing > jitter and site.gap < margin[p] + _AHEAD * h * closing
-                is_handled |= is_near or impulse[p, k, 0] > 0.0
-        for tree in range(trees if is_handled else 0):
-            if flags[tree, HANDLED] == 0.0:
-                flags[tree, HANDLED] = 1.0
+            if yielding[p, k].is_driven:
+                closing, moves = -surface[p, k, 0], inner_product(surface[p, k], surface[p, k]) > jitter**2
+                if was_handled and (closing > -jitter or impulse[p, k, 0] > 0.0):
+                    is_handled |= sites[p, k].gap < margin[p]
+                is_handled |= moves and impulse[p, k, 0] > 0.0
+                is_handled |= closing > jitter and sites[p, k].gap < margin[p] + _AHEAD * h * closing
+        for tree in range(trees):
+            if flags[tree, HANDLED] >= 0.0:
+                flags[tree, HANDLED] = 1.0 * is_handled
