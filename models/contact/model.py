@@ -20,7 +20,7 @@ from .feasibility import Feasibility
 from .felt import Feeling
 from .impacts import Impacts
 from .noise import ProcessNoise
-from .plausibility import plausibility
+from .plausibility import crushed, plausibility
 from .sampling import deviations
 from .slope_limits import SlopeLimits
 from .tally import Tally
@@ -117,6 +117,7 @@ class ContactModel:
             given = points, transition.points, transition.step
             if self.holds_closed and (closed := self.feasibility.closed(*given)) is not None:
                 return closed
-            if self.feasibility.is_clear(*given):
+            # A crushed particle is many deviations from any free pose, and a projection would hurl it away.
+            if 0 < len(crushed(transition.step)) < len(points) or self.feasibility.is_clear(*given):
                 return None
         return self.feasibility.violated(points, self.driven)

@@ -28,7 +28,8 @@ def longest_step(step: SolvedStep, belief: Belief, layout: Layout) -> float:
         step.free.v, step.velocity.solution.velocity, layout.sizes, layout.turning, len(layout.trees),
     )  # fmt: skip
     rate = max(math.sqrt(speed) / TRAVEL, math.sqrt(change) / (step.duration * SPEED_CHANGE))
-    return 1.0 / max(rate, 1.0 / LONGEST_STEP)
+    # What is out of the reach of this step's sites is unknown, and that reach is two steps.
+    return 1.0 / max(rate, 1.0 / min(2.1 * step.duration, LONGEST_STEP))
 
 
 @kernel

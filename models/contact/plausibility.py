@@ -16,16 +16,20 @@ from ...kernels.jit import kernel
 # error, in units of this many tolerances, down to this many times as much against it.
 _WIDTH_RATE, _WIDTH_ERROR, _WIDTH_FLOOR = 10.0, 1.5, 10.0
 _WIDTH_PLAY = 0.5  # tolerances of error that count for nothing, since they would count in every step
-_CRUSHED = 1.5  # nats against each step in which a driven body presses another into what cannot yield
+_CRUSHED = 1.5  # nats against each step in which a particle is `crushed`
 
 
 def plausibility(step: SolvedStep, log_weights: Floats, tolerance: float) -> Floats | None:
     """The logarithm of a factor on each weight, or None if all are alike."""
     fit = np.zeros(len(log_weights))
     _add_widths(step.pose.problem.travel, step.duration, tolerance, fit)
-    for p in np.flatnonzero(step.pose.solution.softness):
-        fit[p] -= _CRUSHED * _is_one_sided(step, p)
+    fit[crushed(step)] -= _CRUSHED
     return fit - normalised(log_weights + fit)[1] if fit.any() else None
+
+
+def crushed(step: SolvedStep) -> list[int]:
+    """The particles in which a driven body presses another into what cannot yield."""
+    return [p for p in np.flatnonzero(step.pose.solution.softness).tolist() if _is_one_sided(step, p)]
 
 
 def _is_one_sided(step: SolvedStep, p: int) -> bool:
