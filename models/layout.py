@@ -21,8 +21,8 @@ from .scene.scene import Scene
 from .scene.sensors import WrenchSensor
 
 LEVEL, GRIP, PRESSED = range(3)  # of a tree: factors on its noise and its friction, and 1 while in contact
-# Its second slot: its speed on the moving body that bears on it most, or -1 if a fixed one does; 1 while
-# any moving body does; and 1 while a gripper holds it.
+# Its second slot: its speed on what bears on it most, or -1 if that is its plain speed; 1 while a robot
+# handles it; and 1 while a gripper holds it.
 RELATIVE, HANDLED, HELD = range(3)
 TOUCH, SLIP, FORCE = range(3)  # of two bodies, since the previous row
 WRENCH = 12

@@ -16,6 +16,7 @@ from ...kernels.vectors import add, cross, dot, subtract
 from ..layout import FORCE, HANDLED, HELD, PRESSED, RELATIVE, SLIP, TOUCH, Layout
 from .impacts import trees_of
 
+_ROLLING = 0.25  # Rolling brings fewer surprises than sliding or tumbling: this share of its speed counts.
 _HOLDING = 0.25  # the least share of a gripper's force that a held body bears
 # A body is handled from this many steps before a moving one may touch it. A slower approach than this many
 # m/s, or one that takes more seconds to cross the particle's spread, is a sensor's jitter.
@@ -141,12 +142,18 @@ def _note_carriers(
                 parts += hand[other] >= 0 and borne[other] == 0.0
                 borne[other] += push
                 if borne[other] > most:
-                    main, most = k if bodies[other].moves else -1, borne[other]
+                    main, most = k, borne[other]
                 if yielding[p, k].give != 0.0:
                     squeeze += yielding[p, k].give * push / travel[p, yielding[p, k].gripper, PUSH]
             slot[HELD] = parts >= 2 and squeeze >= _HOLDING
-            if main >= 0:
-                slot[RELATIVE] = _relative_speed(sites[p], main, J[p], v, extents[tree])
+            if main < 0:
+                continue
+            site = sites[p, main]
+            radius = subtract(triple(site.arm_a), triple(site.anchor))
+            rolls = dot(radius, radius) > 0.0
+            if rolls or bodies[site.a].moves & bodies[site.b].moves:
+                size = extents[tree] * (_ROLLING if rolls else 1.0)
+                slot[RELATIVE] = _relative_speed(sites[p], main, J[p], v, size)
 
 
 @kernel

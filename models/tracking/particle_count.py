@@ -1,27 +1,31 @@
 """How many particles an island needs for its next step.
 
-While one Gaussian would do, they all say the same, and few are enough. The more of the pose's variance lies
-between them, as when contact states are in question, the more it takes to tell how that is spread.
+Particles stand for the contact states that may come next. The more the velocity is in doubt, the more of
+those are in question. A larger island gets fewer particles, since each then costs more.
 """
 
 import math
 
 import attrs
-import numpy as np
 
 from ...estimation import Belief
-from ...estimation.resampling import heaviest
-from ...kernels.arrays import Floats, Ints
+from ...kernels.arrays import Floats
 from ...kernels.jit import kernel
-from ...kernels.lanes import clear
-from ...kernels.points import minus_one
 from ..layout import Layout
 
-FEWEST, MOST = 32, 96
+FEWEST = 32
+_SURE, _UNSURE = 80.0, 200.0  # over the root of the number of velocities
+_DOUBT = 0.15  # m/s, the deviation of the velocity from which a belief is wholly unsure
 # Smoothing picks among the particles of the past, so it needs more of them.
 FOR_SMOOTHING = 192
 # Each change is a resampling, so the number has to be off by this factor first.
 _SLACK = 1.35
+
+
+def needed(layout: Layout, doubt: float = math.inf) -> int:
+    """For a velocity with this deviation."""
+    count = (_SURE + (_UNSURE - _SURE) * min(doubt / _DOUBT, 1.0)) / math.sqrt(layout.nv)
+    return max(8 * round(count / 8), FEWEST)
 
 
 @attrs.frozen(eq=False)
@@ -35,27 +39,19 @@ class ParticleCount:
         if self.fixed:
             return self.fixed
         layout, now = self.layout, len(belief)
-        sums, step = np.empty((3, layout.nv)), np.empty(layout.dimension)
-        share = _share_between(
-            belief.points, belief.covariance, belief.log_weights, layout.manifold.starts, sums, step
-        )
-        wanted = FEWEST + 8 * round(share * (MOST - FEWEST) / 8)
-        return wanted if max(wanted / now, now / wanted) > _SLACK else now
+        doubt = _velocity_doubt(belief.points, belief.covariance, belief.log_weights, layout.sizes)
+        wanted = needed(layout, doubt)
+        return wanted if max(wanted / now, now / wanted) > _SLACK or wanted == FEWEST else now
 
 
 @kernel
-def _share_between(
-    points: Floats, P: Floats, log_weights: Floats, starts: Ints, sums: Floats, step: Floats
-) -> float:
-    """Averaged over the coordinates of the pose."""
-    typical, nv, share = points[heaviest(log_weights)], sums.shape[1], 0.0
-    clear(sums)
-    for p in range(len(points)):
-        minus_one(points[p], typical, starts, step)
-        for j in range(nv):
-            for row, term in enumerate((step[j], step[j] ** 2, abs(P[p, j, j]))):
-                sums[row, j] += math.exp(log_weights[p]) * term
+def _velocity_doubt(points: Floats, P: Floats, log_weights: Floats, sizes: Floats) -> float:
+    """The root of the sum of the mixture's variances, in m/s."""
+    nv, total = len(sizes), 0.0
     for j in range(nv):
-        between = max(sums[1, j] - sums[0, j] ** 2, 0.0)
-        share += between / (between + sums[2, j] + 1e-300)
-    return share / nv
+        mean = square = 0.0
+        for p in range(len(points)):
+            v, weight = points[p, points.shape[1] - P.shape[1] + nv + j], math.exp(log_weights[p])
+            mean, square = mean + weight * v, square + weight * (v * v + P[p, nv + j, nv + j])
+        total += sizes[j] ** 2 * (square - mean * mean)
+    return math.sqrt(abs(total))
