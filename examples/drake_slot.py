@@ -128,6 +128,7 @@ def attempt(tracked: bool, seed: int) -> tuple[bool, float]:
     else:
         source = builder.AddSystem(Attached())
         builder.Connect(state, sensors.GetInputPort("state"))
+        builder.Connect(plant.get_contact_results_output_port(), sensors.GetInputPort("contact_results"))
         for port in map(source.get_input_port, range(source.num_input_ports())):
             builder.Connect(sensors.GetOutputPort(port.get_name()), port)
     controller = builder.AddSystem(PutInSlot(trial.path()))

@@ -144,6 +144,16 @@ def test_other_constraints_are_refused(kind):
         balls.read()
 
 
+def test_a_coupler_between_driven_joints_is_left_to_the_log():
+    balls = Balls()
+    hinges = [balls.hinge(balls.plant.world_body(), ball) for ball in (balls.a, balls.b)]
+    balls.plant.AddCouplerConstraint(*hinges, 1.0)
+    names = [hinge.name() for hinge in hinges]
+    assert balls.read(driven=names).tree_count == 1
+    with pytest.raises(ModelError, match="Drive all the joints"):
+        mechanism_from_plant(balls.plant, balls.scene_graph, driven=names[:1])
+
+
 def test_a_spring_joins_trees_and_only_its_part_needs_drake():
     balls = Balls()
     balls.plant.AddForceElement(
