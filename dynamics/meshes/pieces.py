@@ -16,6 +16,7 @@ MOST_TRIANGLES = 1_000_000
 _MOST_SHELLS = 256
 _FINEST = 1e-3  # relative to the mesh's size: the least tolerance that is aimed for
 _EXACT = 0.2  # the share of the allowed error that is as good as none
+_ROUGHEST_EXACT = 1e-4  # m; or else a loose tolerance would make any smooth mesh look nearly exact
 _MOST_VERTICES = 256  # of a part that is convex as it is
 
 
@@ -73,8 +74,9 @@ def decompose(
     room = most - len(pieces)
     cut, error = _cut(cutters, allowed, room)
     # A mesh with few facets may be a few cuts from exact, and its contacts are then cleaner and cheaper.
-    finer, least = _cut(cutters, _EXACT * allowed, min(2 * len(cut) + 8, room))
-    if least <= _EXACT * allowed:
+    exact = min(_EXACT * allowed, _ROUGHEST_EXACT)
+    finer, least = _cut(cutters, exact, min(2 * len(cut) + 8, room))
+    if least <= exact:
         cut, error = finer, least
     return Decomposition(pieces + cut, max([*errors, error]), closed_over)
 
