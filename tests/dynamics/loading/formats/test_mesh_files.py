@@ -58,7 +58,7 @@ def test_a_robot_made_for_ros_ignores_the_up_axis(tmp_path):
 
 def test_closed_pieces_stay_apart_and_patches_of_one_surface_do_not(tmp_path):
     cubes = [trimesh.creation.box().apply_translation([x, 0, 0]) for x in (0, 2)]
-    halves = [cubes[0].submesh([range(start, start + 6)])[0] for start in (0, 6)]
+    halves = [cubes[0].submesh([range(start, start + 6)], append=True) for start in (0, 6)]
     for meshes, objects, faces in ((cubes, 2, 24), (halves, 1, 12)):
         text = (
             Mesh(write(tmp_path / "m.glb", trimesh.Scene(meshes).export(file_type="glb")))
