@@ -117,7 +117,8 @@ def test_the_page_holds_the_estimate_and_the_readings(folder, command, flags):
         series, width = series_of(page)[name], 1.96 * estimate[f"{name}_std"]
         expected = [estimate[name] - width, estimate[name], estimate[name] + width]
         np.testing.assert_allclose([series["low"], series["mean"], series["high"]], expected, atol=1e-5)
-    assert [series["unit"] for series in series_of(page).values()][::3] == ["m", "rad", "m/s", "rad/s"]
+    units = [series["unit"] for series in series_of(page).values()]
+    assert units == [*np.repeat(["m", "rad", "m/s", "rad/s"], 3), "kg", "m", "m", "m"]
     (sensor,), (lane,) = page["sensors"], page["lanes"]
     np.testing.assert_allclose(sensor["accepted"]["values"]["cube.z"], read_table("a.csv")["z"], atol=1e-6)
     np.testing.assert_allclose(lane["touch"], estimate["cube:ground.touch"], atol=0.0051)

@@ -65,13 +65,15 @@ def test_a_baseline_gets_the_best_setting_of_each_quantity_over_all_runs():
 def test_our_models_move_as_those_of_the_recordings_do(data, name):
     experiment, recorded = EXPERIMENTS[name], read_table(data / name / "recorded" / "000.csv")
     initial = {column: recorded[column][0] for column in experiment.columns}
+    # Both get the same inputs: a fifth of a millimetre decides whether the fingers hold the triangle.
     ours, theirs = (
-        simulate(scene, experiment.duration, initial=initial, inputs=inputs, rate=100, step=0.01).truth
-        for scene, inputs in (
-            (experiment.scene, experiment.inputs),
-            (Scene.load(data / name / "scene.toml"), recorded),
-        )
+        simulate(
+            scene, experiment.duration, initial=initial, inputs=experiment.inputs, rate=100, step=0.01
+        ).truth
+        for scene in (experiment.scene, Scene.load(data / name / "scene.toml"))
     )
+    for column in experiment.inputs.keys() - {"t"}:
+        assert ours[column] == pytest.approx(np.interp(ours["t"], recorded["t"], recorded[column]), abs=3e-4)
     assert stacked(ours, experiment.columns[:3]) == pytest.approx(
         stacked(theirs, experiment.columns[:3]), abs=5e-3
     )
