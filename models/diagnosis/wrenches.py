@@ -14,7 +14,7 @@ from ..sensing.bias import noise_variances
 from ..sensing.tool import Tool
 from ..sensing.wrench_record import Extremes, Sample, Samples
 from ..tracking.engine import Engine
-from ..tracking.wrenches import Gauge
+from ..tracking.wrenches import Gauge, Past
 
 _FEWEST = 20  # samples
 _EXPLAINED = 0.75  # the share of a misfit that its cause has to remove
@@ -31,18 +31,19 @@ _KINDS = (("force", slice(0, 3)), ("torque", slice(3, 6)))
 
 def wrench_faults(engine: Engine, sensor: WrenchSensor, gauge: Gauge) -> list[str]:
     """A fault of the values themselves distorts all else, so only the first that fits is named."""
-    if len(gauge.samples.kept) < _FEWEST:
+    past = gauge.past
+    if len(past.samples.kept) < _FEWEST:
         return []
     cause = (
         _clipped(sensor, gauge.extremes)
         or _dead_axes(sensor, gauge.extremes)
-        or _opposite_sign(sensor, gauge.loads)
-        or _wrong_tool(engine, sensor, gauge.samples)
-        or _understated_noise(sensor, gauge.samples)
-        or _drifting(sensor, gauge.samples)
-        or _turned(sensor, gauge.loads)
-        or _shifted(engine, sensor, gauge.loads)
-        or _unexplained(sensor, gauge)
+        or _opposite_sign(sensor, past.loads)
+        or _wrong_tool(engine, sensor, past.samples)
+        or _understated_noise(sensor, past.samples)
+        or _drifting(sensor, past.samples)
+        or _turned(sensor, past.loads)
+        or _shifted(engine, sensor, past.loads)
+        or _unexplained(sensor, past)
     )
     return [cause] if cause else []
 
@@ -242,13 +243,13 @@ def _drifting(sensor: WrenchSensor, samples: Samples) -> str | None:
     )
 
 
-def _unexplained(sensor: WrenchSensor, gauge: Gauge) -> str | None:
+def _unexplained(sensor: WrenchSensor, past: Past) -> str | None:
     keys = "Check its frame, sign, includes_tool and force_std, and whether it touched what the scene lacks."
-    if (share := gauge.samples.column("is_rejected").mean()) > _MANY_REJECTED and not gauge.jumps.open:
+    if (share := past.samples.column("is_rejected").mean()) > _MANY_REJECTED and not past.jumps.open:
         return f"No contact in the scene explains {share:.0%} of the readings of {sensor.label}. {keys}"
-    if not gauge.jumps.open:
+    if not past.jumps.open:
         return None
-    jump = gauge.jumps.open[0]
+    jump = past.jumps.open[0]
     return (
         f"At {jump.t:.2f} s, the readings of {sensor.label} changed by {np.linalg.norm(jump.size[:3]):.2g} N "
         f"for no known reason, and that was taken for a new bias. If it was zeroed then, all is well. {keys}"

@@ -1,16 +1,19 @@
 """A wrench sensor's bias while nothing is near it. Near an island, that island's particles carry it."""
 
-import attrs
+import math
+
 import numpy as np
 
 from ...dynamics.mechanism import Mechanism
 from ...kernels.arrays import Floats
+from ...kernels.jit import kernel
 from ...kernels.records import record
 from ..scene.sensors import WrenchSensor
 from .channels import LEAST_STD
 
 _UNKNOWN = 1e3  # N or N m
 _LEVER = 0.1  # metres from the sensor to a mass that the model lacks
+_IDENTITY = np.eye(10)
 _PLAUSIBLE = 16.0  # of a sum of squares, beyond two for each axis
 
 
@@ -38,13 +41,17 @@ def carried_bodies(mechanism: Mechanism, sensor: WrenchSensor) -> np.ndarray:
     return carried
 
 
+@kernel
 def is_plausible(error: Floats, variance: Floats) -> bool:
     """Whether independent noise could give this error. NaN is no value."""
-    squares = (error * error / variance).tolist()
-    return sum(x - 2.0 for x in squares if x == x) < _PLAUSIBLE
+    total = 0.0
+    for i in range(len(error)):
+        if not math.isnan(error[i]):
+            total += error[i] ** 2 / variance[i] - 2.0
+    return total < _PLAUSIBLE
 
 
-@attrs.frozen(eq=False)
+@record(eq=False)
 class Bias:
     """Independent Gaussians for the six axes."""
 
@@ -73,9 +80,10 @@ class Offset:
         return Bias(self.mean[:6], self.covariance.diagonal()[:6])
 
     def with_bias(self, bias: Bias) -> "Offset":
-        covariance = np.diag(np.append(bias.variance, np.zeros(4)))
+        mean, covariance = self.mean.copy(), np.zeros((10, 10))
+        mean[:6], covariance.ravel()[:66:11] = bias.mean, bias.variance
         covariance[6:, 6:] = self.covariance[6:, 6:]
-        return Offset(np.append(bias.mean, self.mean[6:]), covariance, self.slopes)
+        return Offset(mean, covariance, self.slopes)
 
     def drifted(self, variances: Floats) -> "Offset":
         covariance = self.covariance.copy()
@@ -84,24 +92,36 @@ class Offset:
 
     def turned(self, slopes: Floats) -> "Offset":
         """The same belief, in another pose."""
-        F = np.eye(10)
+        F = _IDENTITY.copy()
         F[:6, 6:] = slopes - self.slopes
-        return Offset(F @ self.mean, F @ self.covariance @ F.T, slopes)
+        return Offset(F.dot(self.mean), F.dot(self.covariance).dot(F.T), slopes)
 
     def change(self, slopes: Floats) -> Bias:
         """What the bias would gain in another pose."""
         F = slopes - self.slopes
-        return Bias(F @ self.mean[6:], (F @ self.covariance[6:, 6:] * F).sum(axis=1))
+        return Bias(F.dot(self.mean[6:]), (F.dot(self.covariance[6:, 6:]) * F).sum(axis=1))
 
     def read(self, values: Floats, variance: Floats) -> "Offset | None":
         """After a reading of the bias alone, or None if it cannot be one. NaN is no value."""
-        read = np.flatnonzero(values == values)
-        rows, error = self.covariance[read], values[read] - self.mean[read]
-        inverse = np.linalg.inv(rows[:, read] + np.diag(variance[read]))
-        if error @ inverse @ error - 2.0 * len(read) >= _PLAUSIBLE:
-            return None
-        # Joseph's form, since an unknown bias has up to 1e18 times the variance of a reading.
-        gain, kept = rows.T @ inverse, np.eye(10)
-        kept[:, read] -= gain
-        covariance = kept @ self.covariance @ kept.T + gain * variance[read] @ gain.T
-        return Offset(self.mean + gain @ error, covariance, self.slopes)
+        mean, covariance = self.mean.copy(), self.covariance.copy()
+        return Offset(mean, covariance, self.slopes) if _read(values, variance, mean, covariance) else None
+
+
+@kernel
+def _read(values: Floats, variance: Floats, mean: Floats, P: Floats) -> bool:
+    """Correct by one axis at a time, and say whether the values were plausible."""
+    total = 0.0
+    for a in range(len(values)):
+        if math.isnan(values[a]):
+            continue
+        error, spread = values[a] - mean[a], P[a, a] + variance[a]
+        total += error**2 / spread - 2.0
+        for i in range(len(mean)):
+            mean[i] += P[a, i] * error / spread
+            for j in range(len(mean)):
+                if i != a and j != a:
+                    P[i, j] -= P[a, i] * P[a, j] / spread
+        # As a product, since an unknown bias has up to 1e18 times the variance of a reading.
+        for i in range(len(mean)):
+            P[a, i] = P[i, a] = P[a, i] * (variance[a] / spread)
+    return total < _PLAUSIBLE

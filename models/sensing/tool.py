@@ -1,16 +1,25 @@
 """The bodies that a wrench sensor carries: its frame on them, and what their own weight and inertia add."""
 
-import attrs
 import numpy as np
 
 from ...dynamics import Mechanism
 from ...dynamics.backend import Kinematics
-from ...kernels.arrays import Floats
+from ...kernels.arrays import Floats, Ints
+from ...kernels.jit import inner, kernel
+from ...kernels.lanes import clear
+from ...kernels.records import record
+from ...kernels.rows import matrix_of, store, triple, twist
+from ...kernels.vectors import Vector, add, apply, cross, scale, subtract, transpose
 from ..scene.sensors import WrenchSensor
 from .bias import carried_bodies
 
+# In seconds, of the lags that smooth an acceleration. What the last one takes away measures its error.
+_LAGS = (0.005, 0.005, 0.02)
+_MEMORY = 0.05  # seconds, of that measure
+MASS_ERROR = 0.2  # of a tool, as a share
 
-@attrs.frozen(eq=False)
+
+@record(eq=False)
 class Placed:
     """A sensor and its tool in T states. Wrenches and momenta are in the world, and about its origin."""
 
@@ -21,9 +30,9 @@ class Placed:
 
     def read(self, wrench: Floats) -> Floats:
         """(T, 6) wrenches as the sensor gives them."""
-        force = wrench[:, :3]
-        both = np.stack([force, wrench[:, 3:] - np.cross(self.origin, force)], axis=1)
-        return (both @ self.axes).reshape(-1, 6)
+        found = np.empty((len(self.axes), 6))
+        _read_all(self.axes, self.origin, np.ascontiguousarray(wrench, dtype=float), found)
+        return found
 
 
 class Tool:
@@ -33,10 +42,11 @@ class Tool:
         self.sensor, self.body = sensor, mechanism.body_index(sensor.body)
         self.carried = carried_bodies(mechanism, sensor)
         bodies = [body for body, own in zip(mechanism.bodies, self.carried, strict=True) if own]
+        self._bodies = np.flatnonzero(self.carried)
         self._masses = np.array([body.mass for body in bodies])
-        self._centres = np.array([body.p_BC for body in bodies])[..., None]
+        self._centres = np.array([body.p_BC for body in bodies])
         self._inertias = np.array([body.inertia for body in bodies])
-        self.mass, self.gravity = float(self._masses.sum()), mechanism.gravity
+        self.mass, self.gravity = float(self._masses.sum()), np.array(mechanism.gravity, dtype=float)
 
     def frame(self, poses: Kinematics) -> tuple[Floats, Floats]:
         """The `axes` and the `origin` of `Placed`."""
@@ -45,23 +55,53 @@ class Tool:
 
     def placed(self, poses: Kinematics, v: Floats) -> Placed:
         """At the velocities `v`, (T, nv)."""
-        R, twist = poses.rotation[:, self.carried], poses.jacobian[:, self.carried] @ v[:, None, :, None]
-        arms, spin = (R @ self._centres)[..., 0], twist[:, :, :3]
-        centres, masses = poses.position[:, self.carried] + arms, self._masses[:, None]
-        linear = masses * (twist[:, :, 3:, 0] + np.cross(spin[..., 0], arms))
-        angular = (R @ self._inertias @ R.mT @ spin)[..., 0] + np.cross(centres, linear)
-        force = np.tile(self.mass * self.gravity, (len(v), 1))
-        weight = np.hstack([force, np.cross(self._masses @ centres, self.gravity)])
-        return Placed(*self.frame(poses), weight, np.hstack([linear.sum(axis=1), angular.sum(axis=1)]))
+        weight, momentum = np.zeros((len(v), 6)), np.zeros((len(v), 6))
+        _sum_bodies(
+            poses.rotation, poses.position, poses.jacobian, np.ascontiguousarray(v), self._bodies,
+            self._masses, self._centres, self._inertias, self.gravity, weight, momentum,
+        )  # fmt: skip
+        return Placed(*self.frame(poses), weight, momentum)
 
 
-# In seconds, of the lags that smooth an acceleration. What the last one takes away measures its error.
-_LAGS = (0.005, 0.005, 0.02)
-_MEMORY = 0.05  # seconds, of that measure
-MASS_ERROR = 0.2  # of a tool, as a share
+@inner
+def _add_about_world(linear: Vector, point: Vector, angular: Vector, total: Floats) -> None:
+    store(total, add(triple(total), linear))
+    store(total[3:], add(triple(total[3:]), add(angular, cross(point, linear))))
 
 
-@attrs.frozen(eq=False)
+@kernel
+def _sum_bodies(
+    rotation: Floats,
+    position: Floats,
+    J: Floats,
+    v: Floats,
+    bodies: Ints,
+    masses: Floats,
+    centres: Floats,
+    inertias: Floats,
+    gravity: Floats,
+    weight: Floats,
+    momentum: Floats,
+) -> None:
+    for t in range(len(v)):
+        for k, body in enumerate(bodies):
+            R, (spin, velocity) = matrix_of(rotation[t, body]), twist(J[t, body], v[t])
+            arm = apply(R, triple(centres[k]))
+            centre, linear = add(triple(position[t, body]), arm), add(velocity, cross(spin, arm))
+            angular = apply(R, apply(matrix_of(inertias[k]), apply(transpose(R), spin)))
+            _add_about_world(scale(masses[k], linear), centre, angular, momentum[t])
+            _add_about_world(scale(masses[k], triple(gravity)), centre, (0.0, 0.0, 0.0), weight[t])
+
+
+@kernel
+def _read_all(axes: Floats, origin: Floats, wrench: Floats, found: Floats) -> None:
+    for t in range(len(found)):
+        R_SW, force = transpose(matrix_of(axes[t])), triple(wrench[t])
+        store(found[t], apply(R_SW, force))
+        store(found[t][3:], apply(R_SW, subtract(triple(wrench[t][3:]), cross(triple(origin[t]), force))))
+
+
+@record(eq=False)
 class Swing:
     """What a tool adds to the readings of one step."""
 
@@ -76,14 +116,33 @@ class Swing:
 def swung(tool: Tool, poses: Kinematics, v: Floats, h: float, before: Swing | None) -> Swing:
     """After `h` more seconds. Twice differenced positions are late and noisy, and the variance says so."""
     placed = tool.placed(poses, v[None])
-    smoothed, unrest = np.zeros((len(_LAGS), 6)), np.zeros(6)
+    wrench, variance, slopes = placed.read(placed.weight)[0], np.zeros(6), np.empty((6, 4))
     if before:
-        inertial = placed.read((before.momentum - placed.momentum) / h)[0]
-        for stage, lag in enumerate(_LAGS):
-            inertial = smoothed[stage] = (lag * before.smoothed[stage] + h * inertial) / (lag + h)
-        unrest = (_MEMORY * before.unrest + h * (smoothed[-2] - smoothed[-1]) ** 2) / (_MEMORY + h)
-    variance = np.maximum(unrest, (smoothed[-2] - smoothed[-1]) ** 2) + (MASS_ERROR * smoothed[-2]) ** 2
-    slopes, gravity = np.zeros((6, 4)), tool.gravity @ placed.axes[0]
-    slopes[:3, 0], slopes[3:, 1:] = gravity, np.cross(gravity, np.eye(3))
-    wrench = placed.read(placed.weight)[0] + smoothed[-2]
+        smoothed, unrest = before.smoothed.copy(), before.unrest.copy()
+        _smooth(placed.read(before.momentum - placed.momentum)[0], h, smoothed, unrest, wrench, variance)
+    else:
+        smoothed, unrest = np.zeros((len(_LAGS), 6)), np.zeros(6)
+    _weight_slopes(tool.gravity.dot(placed.axes[0]), slopes)
     return Swing(wrench, variance, slopes, placed.momentum, smoothed, unrest)
+
+
+@kernel
+def _smooth(
+    impulse: Floats, h: float, smoothed: Floats, unrest: Floats, wrench: Floats, variance: Floats
+) -> None:
+    for i in range(6):
+        inertial = impulse[i] / h
+        for stage, lag in enumerate(_LAGS):
+            inertial = smoothed[stage, i] = (lag * smoothed[stage, i] + h * inertial) / (lag + h)
+        square = (smoothed[-2, i] - inertial) ** 2
+        unrest[i] = (_MEMORY * unrest[i] + h * square) / (_MEMORY + h)
+        wrench[i] += smoothed[-2, i]
+        variance[i] = max(unrest[i], square) + (MASS_ERROR * smoothed[-2, i]) ** 2
+
+
+@kernel
+def _weight_slopes(gravity: Floats, slopes: Floats) -> None:
+    clear(slopes)
+    store(slopes[:3, 0], triple(gravity))
+    for j in range(3):
+        store(slopes[3:, 1 + j], cross((1.0 * (j == 0), 1.0 * (j == 1), 1.0 * (j == 2)), triple(gravity)))

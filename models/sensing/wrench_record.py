@@ -1,34 +1,62 @@
 """A bounded record of what a wrench sensor read beside what was expected, for the summary at the end."""
 
+import math
 import operator
 
-import attrs
 import numpy as np
 
 from ...dynamics.stepping.free_motion import Drive
 from ...kernels.arrays import Floats
+from ...kernels.jit import kernel
 from ...kernels.records import record
 
 _SPREAD = 256
+_LAST, _PEAK, _AT_PEAK, _REPEATS, _COUNT = range(5)
+_UNSEEN = np.outer([np.nan, -np.inf, 0.0, 0.0, 0.0], np.ones(12))
 
 
 @record(eq=False)
 class Extremes:
     """Of the six values and then their negatives. Noise never repeats a value, and clipping does."""
 
-    last: Floats = attrs.field(factory=lambda: np.full(12, np.nan))
-    peak: Floats = attrs.field(factory=lambda: np.full(12, -np.inf))
-    at_peak: Floats = attrs.field(factory=lambda: np.zeros(12))  # repeats of it
-    repeats: Floats = attrs.field(factory=lambda: np.zeros(12))  # of any value
-    count: Floats = attrs.field(factory=lambda: np.zeros(12))
+    table: Floats = _UNSEEN
+
+    @property
+    def peak(self) -> Floats:
+        return self.table[_PEAK]
+
+    @property
+    def at_peak(self) -> Floats:
+        """How often the peak was repeated."""
+        return self.table[_AT_PEAK]
+
+    @property
+    def repeats(self) -> Floats:
+        """Of any value."""
+        return self.table[_REPEATS]
+
+    @property
+    def count(self) -> Floats:
+        return self.table[_COUNT]
 
     def after(self, values: Floats) -> "Extremes":
-        both = np.concatenate([values, -values])
-        peak, read, repeated = np.fmax(self.peak, both), both == both, both == self.last
-        at_peak = self.at_peak * (peak == self.peak) + (repeated & (both == peak))
-        return Extremes(
-            np.where(read, both, self.last), peak, at_peak, self.repeats + repeated, self.count + read
-        )
+        table = self.table.copy()
+        _note(values, table)
+        return Extremes(table)
+
+
+@kernel
+def _note(values: Floats, table: Floats) -> None:
+    for i in range(12):
+        value, own = values[i] if i < 6 else -values[i - 6], table[:, i]
+        if math.isnan(value):
+            continue
+        if value > own[_PEAK]:
+            own[_PEAK], own[_AT_PEAK] = value, 0.0
+        if value == own[_LAST]:
+            own[_REPEATS] += 1.0
+            own[_AT_PEAK] += value == own[_PEAK]
+        own[_LAST], own[_COUNT] = value, own[_COUNT] + 1.0
 
 
 @record(eq=False)

@@ -18,7 +18,7 @@ from ...estimation.resampling import systematic
 from ...kernels.arrays import Floats
 from ..scene import columns
 from ..scene.scene import Scene
-from ..scene.sensors import BodySensor, JointSensor, TouchSensor
+from ..scene.sensors import BodySensor, JointSensor, TouchSensor, WrenchSensor
 from ..sensing.simulated import measure
 from .engine import Engine
 from .events import Event
@@ -58,8 +58,12 @@ def dry_run(table: Table) -> None:
         particles=min(options.particles or _PARTICLES, _PARTICLES),
         backend="auto" if callable(options.backend) else options.backend,
     )
-    stand_in = Scene(stage, [*sensors, switch], tolerance=_BEAD / 10)
-    _play(Table(Engine(stand_in, options)), readings | {len(sensors): np.ones(1)})
+    wrists = [sensor for sensor in scene.sensors if isinstance(sensor, WrenchSensor)]
+    if wrists:  # One more, which is sure to feel a contact.
+        wrists.append(WrenchSensor(switch.bodies[0], 1.0, name="rehearsal"))
+    readings |= dict(enumerate([np.ones(1), *(np.zeros(len(w.columns)) for w in wrists)], len(sensors)))
+    stand_in = Scene(stage, [*sensors, switch, *wrists], tolerance=_BEAD / 10, grippers=scene.grippers)
+    _play(Table(Engine(stand_in, options)), readings)
 
 
 def _play(table: Table, readings: dict[int, Floats]) -> None:

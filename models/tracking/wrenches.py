@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-import attrs
 import numpy as np
 
 from ...dynamics.backend import Backend
 from ...dynamics.stepping.free_motion import Drive
 from ...estimation import Belief
 from ...kernels.arrays import Floats
+from ...kernels.jit import kernel
 from ...kernels.records import record
 from ..contact.pace import LONGEST_STEP
 from ..errors import SceneError
@@ -32,6 +32,7 @@ _LEAST_MASS_ERROR = 0.05  # kg, for cables and adapters
 _LASTING = 25.0
 _LOADED = 5.0  # deviations of the noise
 _NOTHING, _ZERO = np.full(6, np.nan), np.zeros(6)
+_NONE_WAITING = np.array([_NOTHING, _ZERO])
 _NO_CONTACT = Expected(_ZERO, _ZERO, (), _ZERO)
 
 
@@ -45,22 +46,28 @@ class Taken:
 
 
 @record(eq=False)
+class Past:
+    """What is kept of the readings that have been judged."""
+
+    previous: Floats  # the last raw value of each axis
+    jumps: Jumps
+    is_forced: bool  # whether the bias was changed to suit the island, which hides what it gets wrong
+    samples: Samples
+    loads: Samples  # in which a force was both expected and felt
+
+
+@record(eq=False)
 class Gauge:
     """What is known of one wrench sensor."""
 
     offset: Offset
-    owner: Trees = ()  # the island whose particles carry the bias
-    total: Floats = _ZERO  # of the readings since the last step
-    count: Floats = _ZERO
-    since: float = -math.inf  # when the first of them came
-    taken: Taken | None = None
-    previous: Floats = _NOTHING  # the raw reading before that
-    swing: Swing | None = None
-    jumps: Jumps = attrs.field(factory=Jumps)
-    is_forced: bool = False  # whether the bias was changed to suit the island, which hides what it gets wrong
-    extremes: Extremes = attrs.field(factory=Extremes)
-    samples: Samples = attrs.field(factory=Samples)
-    loads: Samples = attrs.field(factory=Samples)  # in which a force was both expected and felt
+    owner: Trees  # the island whose particles carry the bias
+    waiting: Floats  # (2, 6), the mean and the count of the readings since the last step
+    since: float  # when the first of them came
+    extremes: Extremes
+    taken: Taken | None
+    swing: Swing | None
+    past: Past
 
 
 @record(eq=False)
@@ -150,18 +157,17 @@ class _Wrist:
         self._estimated = mechanism.default_q[: mechanism.estimated_nq], np.zeros(mechanism.estimated_nv)
         self._noise, self._drift, self._ranges = noise_variances(sensor), drift_rates(sensor), ranges(sensor)
         self._loaded = _LOADED**2 * self._noise[:3].min()
-        self.start = Gauge(Offset.unknown(MASS_ERROR * self._tool.mass + _LEAST_MASS_ERROR))
+        offset = Offset.unknown(MASS_ERROR * self._tool.mass + _LEAST_MASS_ERROR)
+        past = Past(_NOTHING, Jumps(), False, Samples(), Samples())
+        self.start = Gauge(offset, (), _NONE_WAITING, -math.inf, Extremes(), None, None, past)
 
     def collect(self, gauge: Gauge, t: float, reading: Floats) -> Gauge:
-        values = np.append(reading, _NOTHING[len(reading) :])
-        values[np.abs(values) >= _CLIPPED * self._ranges] = np.nan
-        read = values == values
-        total, count, since = np.where(read, values, 0.0), 1.0 * read, t
-        if t - gauge.since < _STALE:
-            total, count, since = total + gauge.total, count + gauge.count, gauge.since
-        return attrs.evolve(
-            gauge, total=total, count=count, since=since, extremes=gauge.extremes.after(values)
-        )
+        since, waiting = (gauge.since, gauge.waiting) if t - gauge.since < _STALE else (t, _NONE_WAITING)
+        values, waiting = _NOTHING.copy(), waiting.copy()
+        if not _add_unclipped(reading, self._ranges, values, waiting):
+            return gauge
+        extremes = gauge.extremes.after(values)
+        return Gauge(gauge.offset, gauge.owner, waiting, since, extremes, None, gauge.swing, gauge.past)
 
     def take(self, gauge: Gauge, stride: Stride, owner: Trees) -> Gauge:
         """With the step's reading, if it has one."""
@@ -169,74 +175,93 @@ class _Wrist:
         h, swing, taken = stride.drive.duration, None, None
         offset = gauge.offset.drifted(h * self._drift)
         if self._backend:
-            q, v = map(np.append, self._estimated, (stride.driven, stride.drive.v))
+            q, v = map(np.concatenate, zip(self._estimated, (stride.driven, stride.drive.v), strict=True))
             swing = swung(self._tool, self._backend.kinematics(q[None]), v, h, gauge.swing)
             # An island's bias stays that of the pose in which it was handed over.
             offset = offset if owner and owner == gauge.owner else offset.turned(swing.slopes)
-        if gauge.count.any() and stride.t - gauge.since < _STALE:
-            raw = gauge.total / np.where(gauge.count > 0, gauge.count, np.nan)
+        if stride.t - gauge.since < _STALE:
+            raw = gauge.waiting[0]
             reading = WrenchReading(raw, self._noise)
             if swing:
                 lacking = offset.change(swing.slopes)
                 variance = self._noise + swing.variance + _LASTING * lacking.variance
                 reading = WrenchReading(raw - swing.wrench - lacking.mean, variance)
-            taken = Taken(raw, reading, self._is_zeroing(gauge, raw, reading, offset.bias))
-        return attrs.evolve(
-            gauge,
-            offset=offset,
-            owner=owner,
-            total=_ZERO,
-            count=_ZERO,
-            since=-math.inf,
-            taken=taken,
-            swing=swing,
-        )
+            taken = Taken(raw, reading, self._is_zeroing(gauge, raw, reading, offset))
+        return Gauge(offset, owner, _NONE_WAITING, -math.inf, gauge.extremes, taken, swing, gauge.past)
 
-    def _is_zeroing(self, gauge: Gauge, raw: Floats, reading: WrenchReading, bias: Bias) -> bool:
+    def _is_zeroing(self, gauge: Gauge, raw: Floats, reading: WrenchReading, offset: Offset) -> bool:
         """Whether the readings have leapt to zero, and that is not what losing all contact would give."""
-        twice, run = 2 * self._noise, gauge.jumps.run
+        twice, run = 2 * self._noise, gauge.past.jumps.run
         return (
             is_plausible(raw, twice)
-            and (bool(run and run.is_zeroing) or not is_plausible(raw - gauge.previous, twice))
-            and not is_plausible(reading.values - bias.mean, reading.variance + bias.variance)
+            and (bool(run and run.is_zeroing) or not is_plausible(raw - gauge.past.previous, twice))
+            and not is_plausible(reading.values - offset.bias.mean, reading.variance + offset.bias.variance)
         )
 
     def settle(
         self, gauge: Gauge, taken: Taken, t: float, drive: Drive, expected: Expected, offset: Offset | None
     ) -> Gauge:
         """`offset` is the new one, or None if nothing explains the reading."""
-        bias, jumps, owner = gauge.offset.bias, gauge.jumps.explained(), gauge.owner
-        felt, is_forced, loads = (
-            taken.reading.values - bias.mean,
-            gauge.is_forced and bool(owner),
-            gauge.loads,
-        )
-        sample = Sample(t, taken.raw, taken.raw - gauge.previous, expected, felt, offset is None, drive)
-        if owner and not is_forced and not taken.is_zeroing and bias.variance[:3].min() < self._loaded:
-            forces = np.square([expected.mean[:3] + 0.0 * felt[:3], felt[:3]])
-            loads = loads.after(sample) if np.nansum(forces, axis=1).min() > self._loaded else loads
+        past, bias, owner, raw = gauge.past, gauge.offset.bias, gauge.owner, taken.raw
+        jumps, is_forced, loads = past.jumps.explained(), past.is_forced and bool(owner), past.loads
+        felt = taken.reading.values - bias.mean
+        sample = Sample(t, raw, raw - past.previous, expected, felt, offset is None, drive)
+        is_fair = owner and not is_forced and not taken.is_zeroing
+        if is_fair and _is_loaded(expected.mean, felt, gauge.offset.covariance, self._loaded):
+            loads = loads.after(sample)
         if offset is None:
             variance = taken.reading.variance + expected.variance
-            jumps, gain = gauge.jumps.unexplained(t, felt - expected.mean, variance, taken.is_zeroing)
+            jumps, gain = past.jumps.unexplained(t, felt - expected.mean, variance, taken.is_zeroing)
             offset = gauge.offset
             if gain:
                 offset = offset.with_bias(Bias(bias.mean + gain.mean, bias.variance + gain.variance))
                 is_forced, owner = bool(owner and jumps.open), ()  # So it is handed over anew.
-        return attrs.evolve(
-            gauge,
-            offset=offset,
-            owner=owner,
-            previous=np.where(taken.raw == taken.raw, taken.raw, gauge.previous),
-            jumps=jumps,
-            is_forced=is_forced,
-            samples=gauge.samples.after(sample),
-            loads=loads,
-        )
+        previous = np.where(raw == raw, raw, past.previous)
+        past = Past(previous, jumps, is_forced, past.samples.after(sample), loads)
+        return Gauge(offset, owner, gauge.waiting, gauge.since, gauge.extremes, None, gauge.swing, past)
 
 
 def _expected(belief: Belief, layout: Layout, sensor: int) -> Expected:
-    first, weights = layout.values.stop + WRENCH * layout.wrench_sensors.index(sensor), belief.weights
-    wrenches = belief.points[:, -layout.dimension :][:, first : first + 6]
-    mean, own = weights.dot(wrenches), np.einsum("pii->pi", belief.covariance)[:, first : first + 6]
-    variance, point = weights.dot(own + (wrenches - mean) ** 2), belief.points[weights.argmax()].copy()
-    return Expected(mean, variance, layout.trees, point)
+    first = layout.values.stop + WRENCH * layout.wrench_sensors.index(sensor)
+    mean, variance = np.zeros(6), np.zeros(6)
+    likeliest = _moments(belief.points, belief.covariance, belief.log_weights, first, mean, variance)
+    return Expected(mean, variance, layout.trees, belief.points[likeliest].copy())
+
+
+@kernel
+def _add_unclipped(reading: Floats, limits: Floats, values: Floats, waiting: Floats) -> bool:
+    """Copy those values to `values`, add them to the `waiting` ones, and say whether there are any."""
+    found = False
+    for i, value in enumerate(reading):
+        if abs(value) < _CLIPPED * limits[i]:
+            found, values[i], count = True, value, waiting[1, i]
+            waiting[0, i] = (count * waiting[0, i] + value) / (count + 1.0) if count else value
+            waiting[1, i] = count + 1.0
+    return found
+
+
+@kernel
+def _is_loaded(expected: Floats, felt: Floats, P: Floats, least: float) -> bool:
+    """Whether the squares of both forces pass `least`, and the variance `P` of the bias is less."""
+    one, two, doubt = 0.0, 0.0, math.inf
+    for i in range(3):
+        if not math.isnan(felt[i]):
+            one, two, doubt = one + expected[i] ** 2, two + felt[i] ** 2, min(doubt, P[i, i])
+    return doubt < least < min(one, two)
+
+
+@kernel
+def _moments(
+    points: Floats, P: Floats, log_weights: Floats, first: int, mean: Floats, variance: Floats
+) -> int:
+    """Of six values of a step, from `first` on. Returns the likeliest particle."""
+    start, likeliest = first + points.shape[1] - P.shape[1], 0
+    for p in range(len(points)):
+        weight = math.exp(log_weights[p])
+        likeliest = p if log_weights[p] > log_weights[likeliest] else likeliest
+        for i in range(6):
+            mean[i] += weight * points[p, start + i]
+            variance[i] += weight * (P[p, first + i, first + i] + points[p, start + i] ** 2)
+    for i in range(6):
+        variance[i] = max(variance[i] - mean[i] ** 2, 0.0)
+    return likeliest

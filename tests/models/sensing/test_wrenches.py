@@ -40,3 +40,9 @@ def test_a_mass_that_is_half_wrong_is_found_in_one_lift(stated):
     scene = lift_scene(bodies=[BodyPrior("block", mass=stated)])
     estimate = Tracker(scene).track(log_of(*lifted()))
     assert abs(estimate["block.mass"][-1] - MASS) < min(0.05 * MASS, 1.96 * estimate["block.mass_std"][-1])
+
+
+def test_the_smoother_knows_the_mass_before_the_lift():
+    estimate = Tracker(lift_scene(), particles=16).track(log_of(*lifted(1.3, mass=1.3 * MASS)), smooth=True)
+    assert estimate["block.mass"][[40, -1]] == pytest.approx(1.3 * MASS, rel=0.05)
+    assert estimate["block.z"][[40, -1]] == pytest.approx([0.03, 0.13], abs=0.002)

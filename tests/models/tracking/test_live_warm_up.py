@@ -8,6 +8,7 @@ import attrs
 import numba
 import numpy as np
 import pytest
+from wrist_scenes import lift_scene, lifted, log_of, tool_wrench, wrist
 
 from contactfilter.models import JointSensor, Pin, PlanarSensor, PoseSensor, Scene, Tracker
 
@@ -71,6 +72,14 @@ def tethered():
     return scene, [(t, {"rail.q": 0.1 * t, "hinge.q": t / 3}) for t in np.arange(10) / 100]
 
 
+def felt():
+    """Fingers close on a block, below a wrist sensor that reads them too."""
+    motion, t, wrench = lifted(0.9)
+    log = log_of(motion, t, wrench + tool_wrench(motion, t), seen=0.6)
+    rows = [(t[k], {name: x[k] for name, x in log.items() if name != "t"}) for k in range(0, len(t), 4)]
+    return lift_scene(wrist(includes_tool=True)), rows
+
+
 def hard_life(tracker, rows):
     """Tracks, and then meets partial, late and absurd rows and a pause, and uses all of an estimate."""
     fed(tracker, rows)
@@ -90,7 +99,7 @@ def hard_life(tracker, rows):
 @pytest.mark.parametrize(
     ("case", "options"),
     [
-        *((case, {}) for case in (drop, push, stack, bench, table, tethered)),
+        *((case, {}) for case in (drop, push, stack, bench, table, tethered, felt)),
         (stack, {"method": "ccrbpf"}),
         (push, {"method": "crbpf"}),
         (stack, {"particles": 1}),
