@@ -11,8 +11,8 @@ from ...kernels.jit import kernel
 from ...kernels.records import record
 
 _SPREAD = 256
-_LAST, _PEAK, _AT_PEAK, _REPEATS, _COUNT = range(5)
-_UNSEEN = np.outer([np.nan, -np.inf, 0.0, 0.0, 0.0], np.ones(12))
+_LAST, _PEAK, _AT_PEAK, _REPEATS, _COUNT, _CHANGE = range(6)
+_UNSEEN = np.outer([np.nan, -np.inf, 0.0, 0.0, 0.0, np.nan], np.ones(12))
 
 
 @record(eq=False)
@@ -39,6 +39,11 @@ class Extremes:
     def count(self) -> Floats:
         return self.table[_COUNT]
 
+    @property
+    def change(self) -> Floats:
+        """Of the six values, between their last two readings."""
+        return self.table[_CHANGE, :6]
+
     def after(self, values: Floats) -> "Extremes":
         table = self.table.copy()
         _note(values, table)
@@ -56,7 +61,7 @@ def _note(values: Floats, table: Floats) -> None:
         if value == own[_LAST]:
             own[_REPEATS] += 1.0
             own[_AT_PEAK] += value == own[_PEAK]
-        own[_LAST], own[_COUNT] = value, own[_COUNT] + 1.0
+        own[_CHANGE], own[_LAST], own[_COUNT] = value - own[_LAST], value, own[_COUNT] + 1.0
 
 
 @record(eq=False)
@@ -75,7 +80,7 @@ class Sample:
 
     t: float
     raw: Floats
-    change: Floats  # since the reading before
+    change: Floats  # between two single readings, where `raw` may be the mean of several
     expected: Expected
     felt: Floats  # the reading, less the bias and the tool
     is_rejected: bool

@@ -55,7 +55,7 @@ def dry_run(table: Table) -> None:
     # A user's own backend may know only the real shapes.
     options = attrs.evolve(
         options,
-        particles=min(options.particles or _PARTICLES, _PARTICLES),
+        particles=options.particles and min(options.particles, _PARTICLES),
         backend="auto" if callable(options.backend) else options.backend,
     )
     wrists = [sensor for sensor in scene.sensors if isinstance(sensor, WrenchSensor)]

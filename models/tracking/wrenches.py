@@ -64,6 +64,7 @@ class Gauge:
     owner: Trees  # the island whose particles carry the bias
     waiting: Floats  # (2, 6), the mean and the count of the readings since the last step
     since: float  # when the first of them came
+    until: float  # and the last
     extremes: Extremes
     taken: Taken | None
     swing: Swing | None
@@ -159,7 +160,7 @@ class _Wrist:
         self._loaded = _LOADED**2 * self._noise[:3].min()
         offset = Offset.unknown(MASS_ERROR * self._tool.mass + _LEAST_MASS_ERROR)
         past = Past(_NOTHING, Jumps(), False, Samples(), Samples())
-        self.start = Gauge(offset, (), _NONE_WAITING, -math.inf, Extremes(), None, None, past)
+        self.start = Gauge(offset, (), _NONE_WAITING, -math.inf, -math.inf, Extremes(), None, None, past)
 
     def collect(self, gauge: Gauge, t: float, reading: Floats) -> Gauge:
         since, waiting = (gauge.since, gauge.waiting) if t - gauge.since < _STALE else (t, _NONE_WAITING)
@@ -167,7 +168,7 @@ class _Wrist:
         if not _add_unclipped(reading, self._ranges, values, waiting):
             return gauge
         extremes = gauge.extremes.after(values)
-        return Gauge(gauge.offset, gauge.owner, waiting, since, extremes, None, gauge.swing, gauge.past)
+        return Gauge(gauge.offset, gauge.owner, waiting, since, t, extremes, None, gauge.swing, gauge.past)
 
     def take(self, gauge: Gauge, stride: Stride, owner: Trees) -> Gauge:
         """With the step's reading, if it has one."""
@@ -185,9 +186,14 @@ class _Wrist:
             if swing:
                 lacking = offset.change(swing.slopes)
                 variance = self._noise + swing.variance + _LASTING * lacking.variance
-                reading = WrenchReading(raw - swing.wrench - lacking.mean, variance)
+                # The readings were taken during the step, and the tool is known at its ends.
+                early = min((stride.t - 0.5 * (gauge.since + gauge.until)) / h, 1.0)
+                tool = swing.wrench + early * ((gauge.swing or swing).wrench - swing.wrench)
+                reading = WrenchReading(raw - tool - lacking.mean, variance)
             taken = Taken(raw, reading, self._is_zeroing(gauge, raw, reading, offset))
-        return Gauge(offset, owner, _NONE_WAITING, -math.inf, gauge.extremes, taken, swing, gauge.past)
+        return Gauge(
+            offset, owner, _NONE_WAITING, -math.inf, -math.inf, gauge.extremes, taken, swing, gauge.past
+        )
 
     def _is_zeroing(self, gauge: Gauge, raw: Floats, reading: WrenchReading, offset: Offset) -> bool:
         """Whether the readings have leapt to zero, and that is not what losing all contact would give."""
@@ -205,7 +211,7 @@ class _Wrist:
         past, bias, owner, raw = gauge.past, gauge.offset.bias, gauge.owner, taken.raw
         jumps, is_forced, loads = past.jumps.explained(), past.is_forced and bool(owner), past.loads
         felt = taken.reading.values - bias.mean
-        sample = Sample(t, raw, raw - past.previous, expected, felt, offset is None, drive)
+        sample = Sample(t, raw, gauge.extremes.change, expected, felt, offset is None, drive)
         is_fair = owner and not is_forced and not taken.is_zeroing
         if is_fair and _is_loaded(expected.mean, felt, gauge.offset.covariance, self._loaded):
             loads = loads.after(sample)
@@ -218,7 +224,9 @@ class _Wrist:
                 is_forced, owner = bool(owner and jumps.open), ()  # So it is handed over anew.
         previous = np.where(raw == raw, raw, past.previous)
         past = Past(previous, jumps, is_forced, past.samples.after(sample), loads)
-        return Gauge(offset, owner, gauge.waiting, gauge.since, gauge.extremes, None, gauge.swing, past)
+        return Gauge(
+            offset, owner, gauge.waiting, gauge.since, gauge.until, gauge.extremes, None, gauge.swing, past
+        )
 
 
 def _expected(belief: Belief, layout: Layout, sensor: int) -> Expected:

@@ -8,6 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 from wrist_scenes import (
     AXES,
+    JOINTS,
     NOISE,
     SIDE,
     TOOL,
@@ -41,7 +42,8 @@ def assert_is_right(log, sensor=None):
     assert summary == []
     assert last["block.z"] == pytest.approx(0.1 + SIDE / 2, abs=0.002)
     assert abs(last["block.mass"] - HEAVY) < min(0.05 * HEAVY, 3 * last["block.mass_std"])
-    assert np.hypot(last["block.cx"], last["block.cy"]) < 0.002
+    if "wrist.torque_x" in log:  # Forces alone say nothing of the centre.
+        assert np.hypot(last["block.cx"], last["block.cy"]) < 0.002
 
 
 def advice(log, key, sensor=None):
@@ -89,10 +91,13 @@ def test_a_log_may_have_one_axis_only_but_not_none():
         tracked(others)
 
 
-def test_readings_may_come_at_a_kilohertz():
-    motion, t, wrench = lifted(1.1, rate=1000, mass=HEAVY)
-    log, kept = log_of(motion, t, wrench + BIAS), (np.arange(len(t)) % 10 == 0) | (t > 0.7)
-    assert_is_right({name: column[kept] for name, column in log.items()})
+@pytest.mark.parametrize("period", [1, 10], ids=["with the joints", "between the joints"])
+def test_readings_may_come_at_a_kilohertz(period):
+    motion, t, wrench = lifted(1.3, rate=1000, mass=HEAVY)
+    log = log_of(motion, t, wrench + BIAS)
+    for name in JOINTS:
+        log[f"{name}.q"][np.arange(len(t)) % period > 0] = np.nan
+    assert_is_right(log)
 
 
 def test_the_opposite_sign_is_named():
