@@ -22,7 +22,7 @@ _CLEAR = 3.0  # deviations of the noise
 _TOO_NOISY = 2.0
 _NORMAL_MEDIAN = 0.6745  # of the size of a standard normal
 _LEAST_TURN, _LEAST_SHIFT = math.radians(8), 0.01
-_MANY_REJECTED = 0.2
+_MANY = 0.2  # as a share of the samples
 _UNLIKELY = 11.3  # a sum of three squares of standard normals, once in a hundred
 _BORNE = 0.3  # how far the force of a carried body may lie from its weight, as a share
 _LEAP = 6.0  # deviations of the noise, between two samples
@@ -150,7 +150,13 @@ def _understated_noise(sensor: WrenchSensor, samples: Samples) -> str | None:
 
 
 def _turned(sensor: WrenchSensor, loads: Samples) -> str | None:
-    return _turn_between(sensor, *_directions(loads)) if len(loads.kept) >= _FEWEST else None
+    if len(loads.kept) < _FEWEST:
+        return None
+    # Friction turns a push too, by as much as the model's own doubt allows for.
+    doubt = loads.column("expected.variance") + noise_variances(sensor)
+    errors = (loads.column("felt") - loads.column("expected.mean")) ** 2 / doubt
+    is_beyond = np.nansum(errors[:, :3], axis=1) > 1
+    return _turn_between(sensor, *_directions(loads)) if is_beyond.mean() > _MANY else None
 
 
 def _turn_between(sensor: WrenchSensor, expected: Floats, felt: Floats) -> str | None:
@@ -245,7 +251,7 @@ def _drifting(sensor: WrenchSensor, samples: Samples) -> str | None:
 
 def _unexplained(sensor: WrenchSensor, past: Past) -> str | None:
     keys = "Check its frame, sign, includes_tool and force_std, and whether it touched what the scene lacks."
-    if (share := past.samples.column("is_rejected").mean()) > _MANY_REJECTED and not past.jumps.open:
+    if (share := past.samples.column("is_rejected").mean()) > _MANY and not past.jumps.open:
         return f"No contact in the scene explains {share:.0%} of the readings of {sensor.label}. {keys}"
     if not past.jumps.open:
         return None

@@ -1,6 +1,7 @@
 """Telling a new bias from a touch, among wrench readings that nothing in the scene explains.
 
 A touch passes or varies. What stays level is taken for a new bias, and taken back as soon as it has gone.
+Near a body it is not: a steady push on one that is not where it was thought to be stays level too.
 """
 
 import attrs
@@ -46,7 +47,7 @@ class Jumps:
         return Jumps(None, self.open) if self.run else self
 
     def unexplained(
-        self, t: float, error: Floats, variance: Floats, is_zeroing: bool
+        self, t: float, error: Floats, variance: Floats, is_zeroing: bool, is_near: bool
     ) -> tuple["Jumps", Bias | None]:
         """With one more such reading, and what the bias should now gain, if anything."""
         run = self.run
@@ -64,6 +65,6 @@ class Jumps:
             left, doubt = left + jump.size, doubt + jump.variance
             if is_plausible(left, doubt):
                 return Jumps(None, self.open[:index]), gain
-        if t - run.start < _LONG:
+        if is_near or t - run.start < _LONG:
             return Jumps(run, self.open), None
         return Jumps(None, (*self.open[1 - _KEPT :], Jump(run.start, gain.mean, variance))), gain

@@ -51,7 +51,6 @@ class Past:
 
     previous: Floats  # the last raw value of each axis
     jumps: Jumps
-    is_forced: bool  # whether the bias was changed to suit the island, which hides what it gets wrong
     samples: Samples
     loads: Samples  # in which a force was both expected and felt
 
@@ -159,7 +158,7 @@ class _Wrist:
         self._noise, self._drift, self._ranges = noise_variances(sensor), drift_rates(sensor), ranges(sensor)
         self._loaded = _LOADED**2 * self._noise[:3].min()
         offset = Offset.unknown(MASS_ERROR * self._tool.mass + _LEAST_MASS_ERROR)
-        past = Past(_NOTHING, Jumps(), False, Samples(), Samples())
+        past = Past(_NOTHING, Jumps(), Samples(), Samples())
         self.start = Gauge(offset, (), _NONE_WAITING, -math.inf, -math.inf, Extremes(), None, None, past)
 
     def collect(self, gauge: Gauge, t: float, reading: Floats) -> Gauge:
@@ -209,21 +208,23 @@ class _Wrist:
     ) -> Gauge:
         """`offset` is the new one, or None if nothing explains the reading."""
         past, bias, owner, raw = gauge.past, gauge.offset.bias, gauge.owner, taken.raw
-        jumps, is_forced, loads = past.jumps.explained(), past.is_forced and bool(owner), past.loads
+        jumps, loads = past.jumps.explained(), past.loads
         felt = taken.reading.values - bias.mean
         sample = Sample(t, raw, gauge.extremes.change, expected, felt, offset is None, drive)
-        is_fair = owner and not is_forced and not taken.is_zeroing
+        is_fair = owner and not taken.is_zeroing
         if is_fair and _is_loaded(expected.mean, felt, gauge.offset.covariance, self._loaded):
             loads = loads.after(sample)
         if offset is None:
             variance = taken.reading.variance + expected.variance
-            jumps, gain = past.jumps.unexplained(t, felt - expected.mean, variance, taken.is_zeroing)
+            jumps, gain = past.jumps.unexplained(
+                t, felt - expected.mean, variance, taken.is_zeroing, bool(owner)
+            )
             offset = gauge.offset
             if gain:
                 offset = offset.with_bias(Bias(bias.mean + gain.mean, bias.variance + gain.variance))
-                is_forced, owner = bool(owner and jumps.open), ()  # So it is handed over anew.
+                owner = ()  # So it is handed over anew.
         previous = np.where(raw == raw, raw, past.previous)
-        past = Past(previous, jumps, is_forced, past.samples.after(sample), loads)
+        past = Past(previous, jumps, past.samples.after(sample), loads)
         return Gauge(
             offset, owner, gauge.waiting, gauge.since, gauge.until, gauge.extremes, None, gauge.swing, past
         )

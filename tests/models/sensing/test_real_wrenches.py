@@ -154,3 +154,10 @@ def test_forces_that_nothing_explains_are_not_blamed_on_a_symmetry():
     knocks = np.random.default_rng(0).normal(0, 5, (20, 6)).repeat(10, axis=0) * [1, 1, 1, 0.05, 0.05, 0.05]
     (line,) = tracked(in_the_air(lambda t: knocks))[1]
     assert line.startswith("No contact in the scene explains") and "symmetry" not in line
+
+
+def test_a_jump_that_lasts_is_a_new_bias_and_a_brief_one_is_not():
+    step = np.array([3.0, 0, -4.0, 0, 0.1, 0])
+    (line,) = tracked(in_the_air(lambda t: np.outer(t >= 1.0, step)))[1]
+    assert line.startswith("At 1.0") and "changed by 5 N" in line
+    assert tracked(in_the_air(lambda t: np.outer((t >= 1.0) & (t < 1.25), step)))[1] == []
