@@ -13,8 +13,8 @@ from ...kernels.arrays import Floats
 from ...kernels.jit import kernel
 from ..layout import Layout
 
-FEWEST = 32
-_SURE, _UNSURE = 80.0, 200.0  # over the root of the number of velocities
+FEWEST, _MOST = 32, 160
+_SURE, _UNSURE = 200.0, 540.0  # over the number of velocities
 _DOUBT = 0.15  # m/s, the deviation of the velocity from which a belief is wholly unsure
 # Smoothing picks among the particles of the past, so it needs more of them.
 FOR_SMOOTHING = 192
@@ -24,8 +24,8 @@ _SLACK = 1.35
 
 def needed(layout: Layout, doubt: float = math.inf) -> int:
     """For a velocity with this deviation."""
-    count = (_SURE + (_UNSURE - _SURE) * min(doubt / _DOUBT, 1.0)) / math.sqrt(layout.nv)
-    return max(8 * round(count / 8), FEWEST)
+    count = (_SURE + (_UNSURE - _SURE) * min(doubt / _DOUBT, 1.0)) / layout.nv
+    return min(max(8 * round(count / 8), FEWEST), _MOST)
 
 
 @attrs.frozen(eq=False)
