@@ -68,6 +68,28 @@ def read_follows(models: Sequence[Added]) -> Follows:
     return follows
 
 
+def stated_follows(plant: Any, mimics: Mapping[str, tuple[str, float, float]]) -> Follows:
+    """From each follower's name to its leader's, a multiplier and an offset."""
+    joints = [plant.get_joint(index) for index in plant.GetJointIndices()]
+    joints = [joint for joint in joints if joint.num_velocities() == 1]
+
+    def index_of(name: str) -> int:
+        found = [
+            int(joint.index())
+            for joint in joints
+            if name in (joint.name(), f"{plant.GetModelInstanceName(joint.model_instance())}::{joint.name()}")
+        ]
+        if len(found) != 1:
+            known = ", ".join(joint.name() for joint in joints)
+            raise ModelError(f"mimics: {name!r} names {len(found)} one-axis joints. Name one of {known}.")
+        return found[0]
+
+    follows = {index_of(name): (index_of(leader), m, c) for name, (leader, m, c) in mimics.items()}
+    if any(leader in follows for leader, _, _ in follows.values()):
+        raise ModelError("mimics: a leader follows another joint. Let all follow that one.")
+    return follows
+
+
 def with_mimics(mechanism: Mechanism, follows: Follows, bodies: Mapping[int, int]) -> Mechanism:
     """`bodies` has, for each of the plant's joints, the mechanism's body that it carries."""
     q, lower, upper, mimics = mechanism.default_q.copy(), mechanism.lower.copy(), mechanism.upper.copy(), []

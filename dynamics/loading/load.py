@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from .beside_plant import (
     body_places,
     driven_joints,
     read_follows,
+    stated_follows,
     tell,
     with_mimics,
     with_pins,
@@ -91,12 +92,18 @@ def load_models(
 
 
 def mechanism_from_plant(
-    plant: Any, scene_graph: Any, *, ground: float | None = None, driven: Iterable[str] = ()
+    plant: Any,
+    scene_graph: Any,
+    *,
+    ground: float | None = None,
+    driven: Iterable[str] = (),
+    mimics: Mapping[str, tuple[str, float, float]] | None = None,
 ) -> Mechanism:
     """Read a finalized `MultibodyPlant` and its `SceneGraph`, which are neither changed nor taken over.
 
     The plant's default parameters and the scene graph's model count, not those of any context.
-    See `load_mechanism` for the rest.
+    Drake does not tell what its coupler constraints join, so `mimics` has to: for each follower, its leader,
+    a multiplier and an offset. See `load_mechanism` for the rest.
     """
     if not plant.is_finalized():
         raise ModelError("The plant is not finalized. Call plant.Finalize() first.")
@@ -108,7 +115,10 @@ def mechanism_from_plant(
         raise ModelError("The plant is not joined to this scene graph. Use AddMultibodyPlantSceneGraph.")
     require_few_bodies(plant.num_bodies() - 1)
     with drake_errors("the plant"):
-        mechanism = _read(plant, scene_graph, Choices(_listed(driven)), ground, {})
+        follows = stated_follows(plant, mimics or {})
+        leaders = {follower: leader for follower, (leader, *_) in follows.items()}
+        choices = Choices(_listed(driven), leaders=leaders)
+        mechanism = _read(plant, scene_graph, choices, ground, follows)
         if weak := _without_inertia(mechanism):
             raise ModelError(_too_light(weak))
     return mechanism

@@ -217,7 +217,7 @@ def _size_noise(
             is_steady = mode[PRESSED] and speed + _speed_doubt(terms, t, P[p]) < _STEADY
             handled = 1.0 * (modes[p, len(trees) + t, HANDLED] > 0.0 and is_steady)
             # The narrowing of the next step goes by this, and by what the step itself finds.
-            modes[p, len(trees) + t, HANDLED] = handled if is_steady else -1.0
+            modes[p, len(trees) + t, HANDLED] = 0.0 if is_steady else -1.0
             level, grip[p, t] = (1.0, 1.0) if handled else (mode[LEVEL], mode[GRIP])
             largest = max(largest, tree.extent)
             retention[p, t] = math.exp(

@@ -10,7 +10,6 @@ from ...dynamics.stepping.solver import PUSH, SLIDING
 from ...dynamics.stepping.stepper import SolvedStep, Stepper
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner, kernel
-from ...kernels.lanes import inner_product
 from ...kernels.rows import triple, twist
 from ...kernels.vectors import add, cross, dot, subtract
 from ..layout import FORCE, HANDLED, HELD, PRESSED, RELATIVE, SLIP, TOUCH, Layout
@@ -18,9 +17,7 @@ from .impacts import trees_of
 
 _ROLLING = 0.25  # Rolling brings fewer surprises than sliding or tumbling: this share of its speed counts.
 _HOLDING = 0.25  # the least share of a gripper's force that a held body bears
-# A body is handled from this many steps before a moving one may touch it. A slower approach than this many
-# m/s, or one that takes more seconds to cross the particle's spread, is a sensor's jitter.
-_AHEAD, _JITTER, _LONGEST_WAIT = 3.0, 1e-3, 5.0
+_AHEAD = 3.0  # steps before a driven body may touch it, from which a body is handled
 
 
 class Tally:
@@ -45,8 +42,8 @@ class Tally:
             slots, np.empty(step.free.v.shape[1]), np.empty(len(self._bodies)),
         )  # fmt: skip
         _note_handling(
-            first.rows.sites.records, first.problem.count, first.solution.impulse, first.rows.surface,
-            first.problem.yielding, margin, step.duration, len(layout.trees), slots,
+            first.rows.sites.records, first.problem.count, first.rows.surface, first.problem.yielding, margin,
+            step.duration, len(layout.trees), slots,
         )  # fmt: skip
         modes[:, len(layout.mode_ids) :] = step.loads(LOADS * len(layout.trees)).reshape(N, -1)
 
@@ -160,7 +157,6 @@ def _note_carriers(
 def _note_handling(
     sites: Records,
     count: Ints,
-    impulse: Floats,
     surface: Floats,
     yielding: Records,
     margin: Floats,
@@ -168,20 +164,12 @@ def _note_handling(
     trees: int,
     modes: Floats,
 ) -> None:
-    """An island is handled once a driven body holds a tree or moves against one, and while that presses."""
+    """An island is handled while a driven body is within its spread, or soon will be."""
     for p in range(len(count)):
-        flags, jitter = modes[p, trees : 2 * trees], max(_JITTER, margin[p] / _LONGEST_WAIT)
-        is_handled = was_handled = False
-        for tree in range(trees):
-            is_handled |= flags[tree, HELD] > 0.0
-            was_handled |= flags[tree, HANDLED] > 0.0
+        is_handled = False
         for k in range(count[p]):
-            if yielding[p, k].is_driven:
-                closing, moves = -surface[p, k, 0], inner_product(surface[p, k], surface[p, k]) > jitter**2
-                if was_handled and (closing > -jitter or impulse[p, k, 0] > 0.0):
-                    is_handled |= sites[p, k].gap < margin[p]
-                is_handled |= moves and impulse[p, k, 0] > 0.0
-                is_handled |= closing > jitter and sites[p, k].gap < margin[p] + _AHEAD * h * closing
-        for tree in range(trees):
-            if flags[tree, HANDLED] >= 0.0:
-                flags[tree, HANDLED] = 1.0 * is_handled
+            ahead = _AHEAD * h * max(-surface[p, k, 0], 0.0)
+            is_handled |= yielding[p, k].is_driven > 0 and sites[p, k].gap < margin[p] + ahead
+        for tree in range(trees, 2 * trees):
+            if modes[p, tree, HANDLED] >= 0.0:
+                modes[p, tree, HANDLED] = 1.0 * is_handled

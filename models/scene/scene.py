@@ -126,11 +126,13 @@ class Scene:
         friction_std: float = DEFAULT_FRICTION_STD,
         hulls: Sequence[str] = (),
         hollow: Sequence[str] = (),
+        mimics: Mapping[str, tuple[str, float, float]] | None = None,
     ) -> "Scene":
         """The scene of a finalized MultibodyPlant and its SceneGraph.
 
         Each keyword means what the key of that name does in a scene file; `pairs` is [[contact.pair]],
-        `grippers` [[gripper]] and `bodies` [[body]].
+        `grippers` [[gripper]] and `bodies` [[body]]. `mimics` states the joints that follow another: by a
+        follower's name, its leader, a multiplier and an offset.
 
         Raises ModelError for a plant that cannot be used, and SceneError for any other fault.
         """
@@ -141,6 +143,7 @@ class Scene:
             scene_graph,
             ground=None if ground is None else checks.number(ground, "ground"),
             driven=checks.texts(driven, "driven"),
+            mimics={name: _mimic(given) for name, given in (mimics or {}).items()},
         )
         return assemble(
             mechanism,
@@ -206,3 +209,9 @@ def assemble(
     with within("contact"):
         mechanism = shaped(mechanism, scene.tolerance, hulls, hollow)
     return attrs.evolve(scene, mechanism=mechanism)
+
+
+def _mimic(given: Any) -> tuple[str, float, float]:
+    if isinstance(given, str) or not isinstance(given, Sequence) or len(given) != 3:
+        raise checks.wrong("mimics", given, "a leader's name, a multiplier and an offset")
+    return str(given[0]), checks.number(given[1], "mimics"), checks.number(given[2], "mimics")

@@ -15,7 +15,7 @@ from ..layout import Layout
 
 _NEGLIGIBLE = math.log(1e-3)
 _SPREAD = 2.0  # times the sum of the variances, which is about 2.5 deviations along any one direction
-_STILL = 3e-4  # m/s
+_STILL = 1e-3  # m/s, some times what a solve leaves undone
 
 
 @record(eq=False)

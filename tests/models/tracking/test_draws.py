@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from contactfilter.models import PoseSensor, Tracker
+from contactfilter.models import Tracker
 from contactfilter.models.contact.sampling import deviations
 from contactfilter.models.tracking.random import RandomNumbers
 
-from live_scenes import drop, pose, push, scene_of
-from scene_files import CUBE, link, robot
+from live_scenes import bench, drop, stack
 
 
 def test_random_numbers_do_not_depend_on_how_they_are_asked_for():
@@ -43,21 +42,13 @@ def counts(scene, rows, **options):
     return [len(estimate.particles[0].weights) for estimate in Tracker(scene, **options).run(rows)]
 
 
-def test_a_single_body_has_few_particles_until_it_is_unseen():
-    rng = np.random.default_rng(0)
-    rows = [(k / 100, pose("cube", 0, 0, 0.05, rng) if k % 3 == 0 and k < 30 else {}) for k in range(40)]
-    found = counts(drop()[0], rows)
-    assert (found[0], found[27], found[-1]) == (12, 6, 96)
-    assert set(counts(drop()[0], rows, particles=20)) == {20}
+def test_particles_follow_the_doubt_of_the_velocity_unless_they_are_fixed():
+    """The cube is first seen, falls, and lies still."""
+    scene, rows = drop()
+    found = counts(scene, [*rows, (1.0, {})])
+    assert found[0] > 2 * found[-1] == 64 and max(found[20:25]) > 32
+    assert set(counts(scene, rows, particles=20)) == {20}
 
 
-def test_frequent_readings_and_pushers_keep_more_particles():
-    assert counts(*drop())[-1] == 32
-    assert min(counts(*push())) == 48
-
-
-def test_a_body_among_obstacles_keeps_more_particles():
-    mount = """<joint name="mount" type="fixed"><parent link="world"/><child link="wall"/>
-      <origin xyz="0.2 0 0.05"/></joint>"""
-    scene = scene_of([CUBE, robot(link("wall"), mount)], [PoseSensor("cube", 0.002, 0.02)])
-    assert min(counts(scene, drop()[1][::3])) == 64
+def test_a_small_island_gets_more_particles_than_a_large_one():
+    assert min(counts(*bench())) > max(counts(*stack()))

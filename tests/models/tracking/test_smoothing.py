@@ -133,4 +133,4 @@ def test_an_occlusion_is_bridged():
         rms([misses(tracker.track(run.log, smooth=smooth), truth) for tracker in trackers])
         for smooth in (False, True)
     )
-    assert smooth < 0.75 * forward
+    assert smooth < 0.5 * forward

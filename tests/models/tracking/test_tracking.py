@@ -104,10 +104,11 @@ def test_a_body_without_a_sensor_is_inferred_through_contact():
     scene = scene_of([CUBE, model], [CAMERA], initial=initial)
     start = {"cube.x": -0.2, "cube.z": REST, "cube.vx": 1.5}
     run = simulate(scene, 0.6, initial=start, step=0.002)
-    ends = [Tracker(scene, seed=seed).track(run.log)["top.x"][-1] for seed in range(10)]
-    # The readings show that it was pushed at least this far, but not that it slid no farther.
-    assert run.truth["top.x"][-1] == pytest.approx(0.07, abs=0.005)
-    assert min(ends) > 0.065 and np.mean(ends) < 0.1
+    assert run.truth["top.x"][-1] > 0.05
+    for seed in range(3):
+        estimate = Tracker(scene, seed=seed).track(run.log)
+        assert estimate["top.x"][-1] == pytest.approx(run.truth["top.x"][-1], abs=0.015)
+        assert estimate["top.x_std"][-1] < 0.04
 
 
 def test_a_touch_sensor_tells_where_an_unseen_body_is():
@@ -126,8 +127,9 @@ def test_a_touch_sensor_tells_where_an_unseen_body_is():
         [Tracker(scene, particles=64, seed=seed).track(log | {"cube:finger.touch": x}) for seed in range(3)]
         for x in (log["cube:finger.touch"], t * np.nan)
     )
-    assert np.mean([estimate["cube.x"][-1] for estimate in heard]) == pytest.approx(0.12, abs=0.004)
-    assert sum(e["cube.x_std"][-1] for e in heard) < 0.6 * sum(e["cube.x_std"][-1] for e in deaf)
+    for told, untold in zip(heard, deaf, strict=True):
+        assert told["cube.x"][-1] == pytest.approx(0.12, abs=0.002)
+        assert told["cube.x_std"][-1] < 0.3 * untold["cube.x_std"][-1]
 
 
 @pytest.mark.parametrize("method", METHODS[:2])
