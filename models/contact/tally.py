@@ -124,7 +124,7 @@ def _note_carriers(
             v[j] = after[p, j] if j < after.shape[1] else before[p, j]
         for tree in range(len(extents)):
             slot, main, most, parts, squeeze = modes[p, len(extents) + tree], -1, 0.0, 0, 0.0
-            slot[RELATIVE] = -1.0
+            slot[RELATIVE], least = -1.0, math.inf
             for body in range(len(borne)):
                 borne[body] = 0.0
             for k in range(count[p]):
@@ -140,6 +140,8 @@ def _note_carriers(
                 borne[other] += push
                 if borne[other] > most:
                     main, most = k, borne[other]
+                if bodies[other].tree >= 0:
+                    least = min(least, _relative_speed(sites[p], k, J[p], v, extents[tree]))
                 if yielding[p, k].give != 0.0:
                     squeeze += yielding[p, k].give * push / travel[p, yielding[p, k].gripper, PUSH]
             slot[HELD] = parts >= 2 and squeeze >= _HOLDING
@@ -148,9 +150,9 @@ def _note_carriers(
             site = sites[p, main]
             radius = subtract(triple(site.arm_a), triple(site.anchor))
             rolls = dot(radius, radius) > 0.0
-            if rolls or bodies[site.a].moves & bodies[site.b].moves:
+            if rolls or least < math.inf or bodies[site.a].moves & bodies[site.b].moves:
                 size = extents[tree] * (_ROLLING if rolls else 1.0)
-                slot[RELATIVE] = _relative_speed(sites[p], main, J[p], v, size)
+                slot[RELATIVE] = min(least, _relative_speed(sites[p], main, J[p], v, size))
 
 
 @kernel

@@ -22,6 +22,7 @@ PLACE = 0.0007  # in metres, of where the force acts
 # An error lasts for about this many seconds, so the readings within them do not average it out.
 LASTING = 0.25
 CHANGE = 0.5  # of the wrench's change within a step, since the model knows its moment only roughly
+_NOTHING = 1e-3  # N and N m
 
 
 def model_error(
@@ -33,14 +34,19 @@ def model_error(
     before: Floats,
     weights: Floats,
 ) -> Floats:
-    """One (6, 6) covariance for all particles. With their own, those that claim to be surest would win."""
+    """(N, 6, 6), and zero for the particles that feel nothing and felt nothing before.
+
+    The others share one covariance. With their own, those that claim to be surest would win.
+    """
     last, found = step.velocity, np.empty((6, 6))
+    feels = np.abs(np.hstack([wrench, before])).max(axis=1) > _NOTHING
+    weights = weights * feels / max(weights.dot(feels), 1e-300)
     shares = np.array([FREE, SLIPPING, STUCK, REACTION, PLACE, max(LASTING / step.duration, 1.0), CHANGE])
     _sum_errors(
         last.rows.sites.records, last.problem.count, last.solution.impulse, last.solution.mode,
         last.problem.travel, carried, origins, R_WS, wrench, before, weights, step.duration, shares, found,
     )  # fmt: skip
-    return found
+    return feels[:, None, None] * found
 
 
 @inner

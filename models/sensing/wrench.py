@@ -14,7 +14,7 @@ from .bias import Bias
 # A wrong reading is off by about this many times the noise, or by this many newtons and newton-metres.
 _WRONG, _LEAST_WRONG = 10.0, np.array([3.0, 3.0, 3.0, 0.1, 0.1, 0.1])
 _OUTLIER_PRIOR = 0.01
-_POWER = 0.3
+_POWER = 0.5  # of the likelihood in the weights, since an error of the model outlasts a step
 
 
 @attrs.frozen(eq=False)

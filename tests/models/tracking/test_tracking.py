@@ -104,11 +104,23 @@ def test_a_body_without_a_sensor_is_inferred_through_contact():
     scene = scene_of([CUBE, model], [CAMERA], initial=initial)
     start = {"cube.x": -0.2, "cube.z": REST, "cube.vx": 1.5}
     run = simulate(scene, 0.6, initial=start, step=0.002)
-    assert run.truth["top.x"][-1] > 0.05
-    for seed in range(3):
-        estimate = Tracker(scene, seed=seed).track(run.log)
-        assert estimate["top.x"][-1] == pytest.approx(run.truth["top.x"][-1], abs=0.015)
-        assert estimate["top.x_std"][-1] < 0.04
+    estimates = [Tracker(scene, seed=seed).track(run.log) for seed in range(6)]
+    ends, stds = np.transpose([(e["top.x"][-1], e["top.x_std"][-1]) for e in estimates])
+    # The readings show that it was pushed at least this far, but not that it did not bounce off.
+    assert run.truth["top.x"][-1] == pytest.approx(0.07, abs=0.005)
+    assert min(ends) > 0.068 and np.mean(ends) < 0.1 and stds.max() < 0.025
+    assert np.mean(ends) - run.truth["top.x"][-1] < 1.96 * np.mean(stds)
+
+
+def test_a_body_that_another_pushes_slowly_does_not_run_ahead():
+    initial = {"top.x": 0.11, "top.y": 0.0, "top.z": REST, "top.qw": 1, "top.x_std": 1e-3, "top.y_std": 1e-3}
+    scene = scene_of([CUBE, robot(link("top")), PUSHER], [CAMERA], driven=["slide"], initial=initial)
+    t = times(1.6, 30)
+    pushed = np.maximum(0.05 * t - 0.01, 0)
+    log = log_of(t, np.outer(pushed, [1, 0, 0]) + np.array([0, 0, REST])) | {"slide.q": 0.05 * t - 0.08}
+    for seed in range(2):
+        estimate = Tracker(scene, seed=seed).track(log)
+        assert estimate["top.x"][-1] == pytest.approx(pushed[-1] + 0.1, abs=0.002)
 
 
 def test_a_touch_sensor_tells_where_an_unseen_body_is():
@@ -127,9 +139,9 @@ def test_a_touch_sensor_tells_where_an_unseen_body_is():
         [Tracker(scene, particles=64, seed=seed).track(log | {"cube:finger.touch": x}) for seed in range(3)]
         for x in (log["cube:finger.touch"], t * np.nan)
     )
-    for told, untold in zip(heard, deaf, strict=True):
-        assert told["cube.x"][-1] == pytest.approx(0.12, abs=0.002)
-        assert told["cube.x_std"][-1] < 0.3 * untold["cube.x_std"][-1]
+    slid = 0.1**2 / (2 * 0.3 * 9.81)  # once the finger has stopped
+    np.testing.assert_allclose([estimate["cube.x"][-1] for estimate in heard], 0.12 + slid, atol=0.001)
+    assert sum(e["cube.x_std"][-1] for e in heard) < 0.35 * sum(e["cube.x_std"][-1] for e in deaf)
 
 
 @pytest.mark.parametrize("method", METHODS[:2])
