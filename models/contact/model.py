@@ -20,7 +20,7 @@ from .feasibility import Feasibility
 from .felt import Feeling
 from .impacts import Impacts
 from .noise import ProcessNoise
-from .plausibility import crushed, plausibility
+from .plausibility import Plausibility
 from .sampling import deviations
 from .slope_limits import SlopeLimits
 from .tally import Tally
@@ -35,6 +35,7 @@ class Control:
     drive: Drive
     elapsed: float  # since the previous row, at the start
     biases: Mapping[int, Bias]  # of the wrench sensors that have just come near
+    is_watched: bool  # whether poses of the island have been read lately
 
 
 @attrs.frozen(eq=False)
@@ -55,6 +56,7 @@ class ContactModel:
     tally: Tally
     feeling: Feeling
     slope_limits: SlopeLimits
+    plausibility: Plausibility
     measurement: Measurement
     feasibility: Feasibility
     holds_closed: bool
@@ -65,7 +67,9 @@ class ContactModel:
         points, nq, nv, drive = belief.points, self.layout.nq, self.layout.nv, control.drive
         modes = belief.modes.copy()
         slots = modes.reshape(len(modes), -1, 3)
-        draw = self.noise.draw(belief, slots, drive.duration, self.noise.roll(belief, rng))
+        draw = self.noise.draw(
+            belief, slots, drive.duration, self.noise.roll(belief, rng), control.is_watched
+        )
         points = self._parted(belief, draw.is_drawn, rng)
         q, v, c = (
             points[:, :nq].copy(),
@@ -92,7 +96,7 @@ class ContactModel:
             disturbance=draw.disturbance,
             drift=draw.drift,
             constraints=Constraints(linear.rows, linear.bounds, linear.count),
-            log_ratio=plausibility(step, belief.log_weights, self.stepper.fingers.tolerance),
+            log_ratio=self.plausibility.log_ratio(step, belief.log_weights),
             step=step,
         )
 
@@ -118,6 +122,7 @@ class ContactModel:
             if self.holds_closed and (closed := self.feasibility.closed(*given)) is not None:
                 return closed
             # A crushed particle is many deviations from any free pose, and a projection would hurl it away.
-            if 0 < len(crushed(transition.step)) < len(points) or self.feasibility.is_clear(*given):
+            crushed = len(self.plausibility.crushed(transition.step))
+            if 0 < crushed < len(points) or self.feasibility.is_clear(*given):
                 return None
         return self.feasibility.violated(points, self.driven)

@@ -34,6 +34,9 @@ SWITCHING = (0.05, 12.0)
 _CREEP = 0.05
 # A tree that is faster than this many m/s on what carries it is thrown, and not handled.
 _STEADY = 0.5
+# Nor is one handled while it is being read and its deviation exceeds this many metres. Split into narrow
+# particles, it would lose most of them to the next readings.
+_WATCHED = 0.0016
 
 # The clearances' deviation as a share of the contact tolerance, and how often they are forgotten: per second,
 # and per size of the tree travelled.
@@ -117,7 +120,7 @@ class ProcessNoise:
         N = len(belief)
         return rng.random(N * len(self._trees)), rng.standard_normal((N + 1) // 2 * self._drawn)
 
-    def draw(self, belief: Belief, modes: Floats, h: float, dice: Dice) -> Draw:
+    def draw(self, belief: Belief, modes: Floats, h: float, dice: Dice, is_watched: bool) -> Draw:
         """Switch the regimes in `modes` (N, slots, 3), and draw what the contact state is solved for."""
         (N, n, _), trees = belief.covariance.shape, len(self._trees)
         (disturbance, drift), (grip, retention), margin = (
@@ -127,7 +130,8 @@ class ProcessNoise:
         )
         is_drawn = np.zeros((N, n))
         given = belief.points, belief.covariance, modes, self._terms, self._trees, self._regimes, dice[0], h
-        _size_noise(*given, disturbance, drift, margin, grip, retention, is_drawn)
+        widest = _WATCHED if is_watched else math.inf
+        _size_noise(*given, widest, disturbance, drift, margin, grip, retention, is_drawn)
         deviation = is_drawn
         if is_drawn.any():
             deviation = is_drawn * deviations(belief.covariance, disturbance, dice[1], self._drawn)
@@ -171,6 +175,14 @@ def _speed_doubt(terms: Records, tree: int, P: Floats) -> float:
 
 
 @inner
+def _pose_doubt(terms: Records, tree: int, P: Floats) -> float:
+    variance = 0.0
+    for j in range(len(terms)):
+        variance = max(variance, (terms[j].tree == tree) * terms[j].size ** 2 * P[j, j])
+    return math.sqrt(variance)
+
+
+@inner
 def _spread(terms: Records, trees: int, P: Floats, h: float) -> float:
     """About the deviation of any gap."""
     nv, variance = len(terms), 0.0
@@ -191,6 +203,7 @@ def _size_noise(
     regimes: Floats,
     uniform: Floats,
     h: float,
+    widest: float,
     disturbance: Floats,
     drift: Floats,
     margin: Floats,
@@ -215,6 +228,7 @@ def _size_noise(
                 mode,
             )
             is_steady = mode[PRESSED] and speed + _speed_doubt(terms, t, P[p]) < _STEADY
+            is_steady = is_steady and _pose_doubt(terms, t, P[p]) < widest
             handled = 1.0 * (modes[p, len(trees) + t, HANDLED] > 0.0 and is_steady)
             # The narrowing of the next step goes by this, and by what the step itself finds.
             modes[p, len(trees) + t, HANDLED] = 0.0 if is_steady else -1.0

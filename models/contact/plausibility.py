@@ -4,42 +4,97 @@ The log shows where a robot went, so a particle in which it could not have gone 
 ranks the particles among themselves, and leaves the evidence of the readings as it is.
 """
 
+import math
+
 import numpy as np
 
+from ...dynamics.stepping.sites import Records
 from ...dynamics.stepping.solver import SLACK, SPEED, STOP
-from ...dynamics.stepping.stepper import SolvedStep
+from ...dynamics.stepping.stepper import Solve, SolvedStep, Stepper
 from ...estimation.resampling import normalised
-from ...kernels.arrays import Floats
+from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import kernel
+from ...kernels.rows import triple
+from ...kernels.vectors import dot, moved
 
 # Fingers that have stopped on a body's width favour it by this many nats a second. That falls off with the
 # error, in units of this many tolerances, down to this many times as much against it.
 _WIDTH_RATE, _WIDTH_ERROR, _WIDTH_FLOOR = 10.0, 1.5, 10.0
 _WIDTH_PLAY = 0.5  # tolerances of error that count for nothing, since they would count in every step
 _CRUSHED = 1.5  # nats against each step in which a particle is `crushed`
+# Robots seldom go on against something that has jammed. While loose bodies press on fixed ones with this many
+# times their weight, that counts by this many nats a second.
+JAMMED, JAM_RATE = 5.0, 10.0
 
 
-def plausibility(step: SolvedStep, log_weights: Floats, tolerance: float) -> Floats | None:
-    """The logarithm of a factor on each weight, or None if all are alike."""
-    fit = np.zeros(len(log_weights))
-    _add_widths(step.pose.problem.travel, step.duration, tolerance, fit)
-    fit[crushed(step)] -= _CRUSHED
-    return fit - normalised(log_weights + fit)[1] if fit.any() else None
+class Plausibility:
+    """Judges the steps of one island."""
+
+    def __init__(self, stepper: Stepper) -> None:
+        mechanism, self._bodies, self._tolerance = (
+            stepper.mechanism,
+            stepper.bodies,
+            stepper.fingers.tolerance,
+        )
+        weight = sum(b.mass for b in mechanism.bodies if b.tree >= 0) * np.linalg.norm(mechanism.gravity)
+        is_loose = len(stepper.loose) == mechanism.tree_count and mechanism.nv > mechanism.estimated_nv
+        self._most = JAMMED * float(weight) if is_loose and weight else math.inf
+
+    def log_ratio(self, step: SolvedStep, log_weights: Floats) -> Floats | None:
+        """The logarithm of a factor on each weight, or None if all are alike."""
+        fit, h, first, last = np.zeros(len(log_weights)), step.duration, step.pose, step.velocity
+        _add_widths(first.problem.travel, h, self._tolerance, fit)
+        if self._most < math.inf:
+            _add_jams(*_contacts(last), self._bodies, h * self._most, h * JAM_RATE, fit)
+        fit[self.crushed(step)] -= _CRUSHED
+        return fit - normalised(log_weights + fit)[1] if fit.any() else None
+
+    def crushed(self, step: SolvedStep) -> Ints:
+        """The particles in which a driven body presses another into what cannot yield."""
+        wedged = step.pose.solution.softness.copy()
+        if wedged.any():
+            _keep_one_sided(*_contacts(step.pose), self._bodies, wedged)
+        return np.flatnonzero(wedged)
 
 
-def crushed(step: SolvedStep) -> list[int]:
-    """The particles in which a driven body presses another into what cannot yield."""
-    return [p for p in np.flatnonzero(step.pose.solution.softness).tolist() if _is_one_sided(step, p)]
+def _contacts(solve: Solve) -> tuple[Records, Ints, Floats, Records]:
+    return solve.rows.sites.records, solve.problem.count, solve.solution.impulse, solve.problem.yielding
 
 
-def _is_one_sided(step: SolvedStep, p: int) -> bool:
+@kernel
+def _keep_one_sided(
+    sites: Records, count: Ints, impulse: Floats, yielding: Records, bodies: Records, wedged: Floats
+) -> None:
     """Driven bodies that squeeze from opposite sides are a gripper that the scene does not state."""
-    solve = step.pose
-    own = np.flatnonzero(solve.problem.yielding[p, : solve.problem.count[p]]["is_driven"])
-    sites, push = solve.rows.sites.records[p, own], solve.solution.impulse[p, own, 0]
-    is_first = np.abs(step.free.kinematics.jacobian[p, sites["a"], :, : solve.problem.jacobian.shape[3]])
-    total = np.where(is_first.any(axis=(1, 2)), push, -push).dot(sites["normal"])
-    return bool(np.linalg.norm(total) > 0.7 * push.sum())
+    for p in range(len(count)):
+        net, total = (0.0, 0.0, 0.0), 0.0
+        for k in range(count[p]):
+            if yielding[p, k].is_driven:
+                site, push = sites[p, k], impulse[p, k, 0]
+                net = moved(net, push if bodies[site.a].tree >= 0 else -push, triple(site.normal))
+                total += push
+        wedged[p] *= dot(net, net) > 0.5 * total * total
+
+
+@kernel
+def _add_jams(
+    sites: Records,
+    count: Ints,
+    impulse: Floats,
+    yielding: Records,
+    bodies: Records,
+    most: float,
+    cost: float,
+    fit: Floats,
+) -> None:
+    for p in range(len(count)):
+        on_fixed = on_driven = 0.0
+        for k in range(count[p]):
+            site = sites[p, k]
+            if site.pair >= 0 and not bodies[site.a].moves & bodies[site.b].moves:
+                on_fixed += impulse[p, k, 0]
+            on_driven += yielding[p, k].is_driven * impulse[p, k, 0]
+        fit[p] -= cost * (min(on_fixed, on_driven) > most)
 
 
 @kernel

@@ -17,6 +17,7 @@ from ..contact.last_step import closed_contacts
 from ..contact.model import ContactModel, ContactTransition, Control
 from ..contact.noise import ProcessNoise
 from ..contact.pace import LONGEST_STEP, longest_step
+from ..contact.plausibility import Plausibility
 from ..contact.slope_limits import SlopeLimits
 from ..contact.splitting import Splitting
 from ..contact.stepper import stepper_of
@@ -39,6 +40,7 @@ _TOLERANCE = 1e-4  # m/s
 _SWEEPS = 30
 # An island that has been still for this many rows is not stepped until something acts on it.
 _ASLEEP = 2
+_LATELY = 0.1  # seconds
 
 
 @record(eq=False)
@@ -123,6 +125,7 @@ class IslandFilter:
             Tally(layout, stepper),
             Feeling(scene, layout),
             SlopeLimits(layout),
+            Plausibility(stepper),
             self.measurement,
             feasibility,
             method.holds_closed,
@@ -175,10 +178,9 @@ class IslandFilter:
             readings = Doubted(readings, island.follower.runs)
         if not drive and not readings:
             return Outcome(island, island.belief, ())
-        rbpf, control = (
-            self.rbpf(stride.driven, stride.particles),
-            drive and Control(drive, stride.elapsed, nearby.biases),
-        )
+        rbpf = self.rbpf(stride.driven, stride.particles)
+        is_watched = stride.t - island.follower.t < _LATELY
+        control = drive and Control(drive, stride.elapsed, nearby.biases, is_watched)
         # What is felt comes first and apart, so that the follower's contest is about poses alone.
         felt = Felt(nearby.wrenches) if nearby.wrenches else None
         steps, verdicts, biases = [], [], {}

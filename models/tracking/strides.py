@@ -14,6 +14,7 @@ from ...kernels.arrays import Floats
 from ..scene import columns
 from ..scene.scene import Scene
 from ..scene.sensors import WrenchSensor
+from ..sensing.bias import noise_variances
 from .driven import DrivenPath
 from .events import Event
 from .island import Stride
@@ -26,6 +27,7 @@ SHORTEST_STEP = 2e-4
 # Of a longer pause only this much is simulated: by then all has come to rest, or nothing is known.
 LONGEST_SIMULATED = 10.0
 PAUSE_SIMULATED = 3.0
+_LEAP = 8.0  # deviations of the noise
 
 
 class Strides:
@@ -35,8 +37,12 @@ class Strides:
         self._mechanism = mechanism = scene.mechanism
         self._path, self._tolerance = path, scene.tolerance
         self._levers = levers(mechanism)[mechanism.estimated_nv :]
-        # A step takes the mean of their readings, so these can wait.
-        self._averaged = {i for i, sensor in enumerate(scene.sensors) if isinstance(sensor, WrenchSensor)}
+        # A step takes the mean of a wrench's readings, so they can wait unless the force leaps.
+        self._leaps = {
+            index: _LEAP * np.sqrt(noise_variances(sensor)[:3])
+            for index, sensor in enumerate(scene.sensors)
+            if isinstance(sensor, WrenchSensor)
+        }
         self._load_places = _load_places(scene)
         self._loads_of: tuple[Floats | None, Floats, Floats] = (None, np.empty(0), np.empty(0))
 
@@ -67,8 +73,12 @@ class Strides:
         path, span = self._path, event.t - state.simulated
         if span + event.t - state.t > state.longest or inputs is not state.inputs:
             return False
-        if not event.readings.keys() <= self._averaged:
-            return False
+        for sensor, reading in event.readings.items():
+            if sensor not in self._leaps:
+                return False
+            change = reading[:3] - state.gauges.wrists[sensor].past.previous[:3]
+            if span > 0.9 * USUAL_STEP and (np.abs(change) > self._leaps[sensor]).any():
+                return False
         if not path.count:
             return True
         change = path.velocity(path.filled(state.driven_simulated, driven), driven, span)
