@@ -24,7 +24,7 @@ _WIDTH_PLAY = 0.5  # tolerances of error that count for nothing, since they woul
 _CRUSHED = 1.5  # nats against each step in which a particle is `crushed`
 # Robots seldom go on against something that has jammed. While loose bodies press on fixed ones with this many
 # times their weight, that counts by this many nats a second.
-JAMMED, JAM_RATE = 5.0, 10.0
+JAMMED, JAM_RATE = 5.0, 25.0
 
 
 class Plausibility:

@@ -11,7 +11,8 @@ from ...kernels.arrays import Floats
 from ..layout import WRENCH, Layout
 from .bias import Bias
 
-# A wrong reading is off by about this many times the noise, or by this many newtons and newton-metres.
+# A wrong reading is off by about this many times the noise, by this many newtons and newton-metres,
+# or by its own size.
 _WRONG, _LEAST_WRONG = 10.0, np.array([3.0, 3.0, 3.0, 0.1, 0.1, 0.1])
 _OUTLIER_PRIOR = 0.01
 _POWER = 0.5  # of the likelihood in the weights, since an error of the model outlasts a step
@@ -39,7 +40,9 @@ class Felt:
             rows.append((np.eye(6, n, first) + np.eye(6, n, first + 6))[read])
             values.append(reading.values[read])
             variances.append(reading.variance[read])
-            spread = np.maximum(_WRONG * np.sqrt(variances[-1]), _LEAST_WRONG[read])
+            felt = np.nan_to_num(reading.values - points[0, -n:][first + 6 : first + WRENCH]).reshape(2, 3)
+            least = np.maximum(_LEAST_WRONG, np.linalg.norm(felt, axis=1).repeat(3))
+            spread = np.maximum(_WRONG * np.sqrt(variances[-1]), least[read])
             floors.append(math.log(_OUTLIER_PRIOR) - np.log(math.sqrt(2 * math.pi) * spread).sum())
         H, blocks = np.concatenate(rows), np.cumsum([0, *map(len, rows)])
         residual = np.concatenate(values) - points[:, -n:] @ H.T
