@@ -72,12 +72,11 @@ def _polygons(points: Floats, tolerance: float) -> list[Ints]:
     # Qhull merges facets that are coplanar within C, and gives all triangles of one facet the same plane.
     hull = ConvexHull(points, qhull_options=f"Qt Q12 C-{tolerance:.3e}")
     planes, facet = np.unique(hull.equations, axis=0, return_inverse=True)
-    polygons = []
     a, b, c = points[hull.simplices].swapaxes(0, 1)
     is_turned = np.sum(np.cross(b - a, c - a) * hull.equations[:, :3], axis=1) < 0
     triangles = np.where(is_turned[:, None], hull.simplices[:, [0, 2, 1]], hull.simplices)
     ends = np.cumsum(np.bincount(facet.ravel()))[:-1]
-    polygons = []
+    polygons: list[Ints] = []
     for plane, own in zip(
         planes, np.split(triangles[np.argsort(facet.ravel(), kind="stable")], ends), strict=True
     ):

@@ -22,7 +22,8 @@ from .candidates import (
 )
 from .clipping import SEGMENT_COLUMNS
 from .convex import HINT_COLUMNS, Scratch, World, convex_patch, is_still_far
-from .distance import MOST_PROBES, MOST_TRIANGLES, Separation
+from .distance import MOST_PROBES, MOST_TRIANGLES, Separation, precision
+from .flush import lay_on_face
 from .seams import SUNK, front_face, is_hidden, is_piece, over_face, overhangs
 from .solids import BOX, EXPOSED, EXPOSURE, Poses, Solid, Solids, place
 
@@ -83,6 +84,10 @@ def _patch(
         if found[0, GAP] < found[_SPARE, GAP]:
             _copy_row(found, 0, _SPARE)
             found[_SPARE, PAIR] = -1.0
+        if face >= 0 and height >= -SUNK * other.width and other.kind >= BOX:
+            # It also rests on the ridge that it overhangs, where none of its own corners is.
+            limits = reach, precision(a, b), sign
+            return lay_on_face(piece, face, other, mesh, limits, scratch[1], found)[0]
     count = over_face(piece, face, other, mesh, reach, sign, scratch[1], found)
     for row in range(count - 1 if mesh[face, EXPOSURE] != EXPOSED else -1, -1, -1):
         up = scale(sign, load(found, row, NORMAL))

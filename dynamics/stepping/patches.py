@@ -20,6 +20,7 @@ from .values import PATCH, factor
 
 # Under even pressure, friction's mean lever as a share of the corners': 0.5 on a line, 0.54 on a square.
 SPREAD = 0.54
+PEAKED = 0.8  # A soft pad's pressure falls off to its rim like a parabola, which leaves this share of that.
 # How far a hard round shape is flattened, in metres. Its patch's radius is the root of this times its own.
 FLATTENED = 1e-5
 # Columns of a remembered load: its pair plus one, its arm, and its force in the world.
@@ -142,11 +143,12 @@ def shape_patches(
             if load <= 0.0:
                 continue
             size, centre = factor(site, bodies, values[p], PATCH), scale(1.0 / load, centre)
-            spread, resists = min(SPREAD * size, 1.0), 0.0
+            peak = PEAKED if yielding[p, start].compliance > 0.0 else 1.0
+            spread, resists = min(SPREAD * peak * size, 1.0), 0.0
             for k in range(start, end):
                 out = _spread_friction(records[p, k], centre, spread, J, v[p], jacobian[p, k], surface[p, k])
                 resists += guess[p, k, 0] * spread * out
-            k, lever, mu = count[p], spin_levers[site.pair] * size, friction[site.pair]
+            k, lever, mu = count[p], spin_levers[site.pair] * peak * size, friction[site.pair]
             if lever > 0.0 and mu > 0.0:
                 records[p, k], own = records[p, start], yielding[p, k]
                 # Against twisting it adds only what the points themselves lack.

@@ -119,10 +119,11 @@ class ContactModel:
     def constraints(self, points: Floats, transition: Transition | None) -> Constraints | None:
         if isinstance(transition, ContactTransition):
             given = points, transition.points, transition.step
-            if self.holds_closed and (closed := self.feasibility.closed(*given)) is not None:
-                return closed
             # A crushed particle is many deviations from any free pose, and a projection would hurl it away.
             crushed = len(self.plausibility.crushed(transition.step))
-            if 0 < crushed < len(points) or self.feasibility.is_clear(*given):
+            is_done = self.feasibility.is_clear(*given) or 0 < crushed < len(points)
+            if self.holds_closed and (closed := self.feasibility.closed(*given)) is not None:
+                return closed
+            if is_done:
                 return None
         return self.feasibility.violated(points, self.driven)

@@ -11,11 +11,13 @@ import numpy as np
 from ...dynamics.stepping.sites import Records
 from ...dynamics.stepping.solver import SLACK, SPEED, STOP
 from ...dynamics.stepping.stepper import Solve, SolvedStep, Stepper
+from ...dynamics.stepping.values import MASS
 from ...estimation.resampling import normalised
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import kernel
 from ...kernels.rows import triple
 from ...kernels.vectors import dot, moved
+from .physical_values import ValuePrior
 
 # Fingers that have stopped on a body's width favour it by this many nats a second. That falls off with the
 # error, in units of this many tolerances, down to this many times as much against it.
@@ -30,13 +32,14 @@ JAMMED, JAM_RATE = 5.0, 25.0
 class Plausibility:
     """Judges the steps of one island."""
 
-    def __init__(self, stepper: Stepper) -> None:
+    def __init__(self, stepper: Stepper, prior: ValuePrior) -> None:
         mechanism, self._bodies, self._tolerance = (
             stepper.mechanism,
             stepper.bodies,
             stepper.fingers.tolerance,
         )
-        weight = sum(b.mass for b in mechanism.bodies if b.tree >= 0) * np.linalg.norm(mechanism.gravity)
+        masses = [b.mass * math.exp(prior.mean[b.tree, MASS]) for b in mechanism.bodies if b.tree >= 0]
+        weight = sum(masses) * np.linalg.norm(mechanism.gravity)
         is_loose = len(stepper.loose) == mechanism.tree_count and mechanism.nv > mechanism.estimated_nv
         self._most = JAMMED * float(weight) if is_loose and weight else math.inf
 
@@ -52,8 +55,7 @@ class Plausibility:
     def crushed(self, step: SolvedStep) -> Ints:
         """The particles in which a driven body presses another into what cannot yield."""
         wedged = step.pose.solution.softness.copy()
-        if wedged.any():
-            _keep_one_sided(*_contacts(step.pose), self._bodies, wedged)
+        _keep_one_sided(*_contacts(step.pose), self._bodies, wedged)
         return np.flatnonzero(wedged)
 
 
@@ -68,7 +70,7 @@ def _keep_one_sided(
     """Driven bodies that squeeze from opposite sides are a gripper that the scene does not state."""
     for p in range(len(count)):
         net, total = (0.0, 0.0, 0.0), 0.0
-        for k in range(count[p]):
+        for k in range(count[p] if wedged[p] else 0):
             if yielding[p, k].is_driven:
                 site, push = sites[p, k], impulse[p, k, 0]
                 net = moved(net, push if bodies[site.a].tree >= 0 else -push, triple(site.normal))

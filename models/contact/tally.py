@@ -16,6 +16,8 @@ from ..layout import FORCE, HANDLED, HELD, PRESSED, RELATIVE, SLIP, TOUCH, Layou
 from .impacts import trees_of
 
 _ROLLING = 0.25  # Rolling brings fewer surprises than sliding or tumbling: this share of its speed counts.
+# Real pads creep. A grasp at the limit of its friction is as uncertain as one that slides at this many m/s.
+CREEP = 0.2
 _HOLDING = 0.25  # the least share of a gripper's force that a held body bears
 _AHEAD = 3.0  # steps before a driven body may touch it, from which a body is handled
 
@@ -37,9 +39,10 @@ class Tally:
             len(layout.trees), len(layout.body_pairs), elapsed, step.duration, slots,
         )  # fmt: skip
         _note_carriers(
-            *sites, last.solution.impulse, last.problem.yielding, last.problem.travel, self._bodies,
-            self._hand, step.free.kinematics.jacobian, step.free.v, last.solution.velocity, layout.extents,
-            slots, np.empty(step.free.v.shape[1]), np.empty(len(self._bodies)),
+            *sites, last.solution.impulse, last.problem.friction, CREEP, last.problem.yielding,
+            last.problem.travel, self._bodies, self._hand, step.free.kinematics.jacobian, step.free.v,
+            last.solution.velocity, layout.extents, slots, np.empty(step.free.v.shape[1]),
+            np.empty(len(self._bodies)),
         )  # fmt: skip
         _note_handling(
             first.rows.sites.records, first.problem.count, first.rows.surface, first.problem.yielding, margin,
@@ -107,6 +110,8 @@ def _note_carriers(
     sites: Records,
     count: Ints,
     impulse: Floats,
+    friction: Floats,
+    creep: float,
     yielding: Records,
     travel: Floats,
     bodies: Records,
@@ -124,7 +129,7 @@ def _note_carriers(
             v[j] = after[p, j] if j < after.shape[1] else before[p, j]
         for tree in range(len(extents)):
             slot, main, most, parts, squeeze = modes[p, len(extents) + tree], -1, 0.0, 0, 0.0
-            slot[RELATIVE], least = -1.0, math.inf
+            slot[RELATIVE], least, rubbing, grip = -1.0, math.inf, 0.0, 1e-300
             for body in range(len(borne)):
                 borne[body] = 0.0
             for k in range(count[p]):
@@ -144,6 +149,8 @@ def _note_carriers(
                     least = min(least, _relative_speed(sites[p], k, J[p], v, extents[tree]))
                 if yielding[p, k].give != 0.0:
                     squeeze += yielding[p, k].give * push / travel[p, yielding[p, k].gripper, PUSH]
+                    rubbing += math.hypot(impulse[p, k, 1], impulse[p, k, 2])
+                    grip += friction[p, k] * push
             slot[HELD] = parts >= 2 and squeeze >= _HOLDING
             if main < 0:
                 continue
@@ -153,6 +160,7 @@ def _note_carriers(
             if rolls or least < math.inf or bodies[site.a].moves & bodies[site.b].moves:
                 size = extents[tree] * (_ROLLING if rolls else 1.0)
                 slot[RELATIVE] = min(least, _relative_speed(sites[p], main, J[p], v, size))
+                slot[RELATIVE] += slot[HELD] * creep * (rubbing / grip) ** 4
 
 
 @kernel

@@ -45,7 +45,7 @@ class Grouping:
     ) -> tuple[tuple[Island, ...], dict[Trees, Nearby], dict[int, Trees]]:
         """For a stride that takes time: the islands, what is near each, and each wrench sensor's."""
         # All that a lone tree could learn is whether it may sleep.
-        if self._surroundings is None or (self._is_lone and not islands[0].footprint.is_still):
+        if self._surroundings is None or (self._is_lone and _is_under_way(islands[0])):
             return islands, {island.trees: Nearby() for island in islands}, {}
         group = np.full(self._count, -1)
         for index, island in enumerate(islands):
@@ -88,6 +88,10 @@ class Grouping:
         follower = attrs.evolve(leader, belief=gathered(layout, layouts, [f.belief for f in followers]))
         belief = gathered(layout, layouts, beliefs)
         return Island(trees, belief, follower, Footprint.of(belief, layout))
+
+
+def _is_under_way(island: Island) -> bool:
+    return island.contacts is not None and not island.footprint.is_still
 
 
 def gathered(layout: Layout, layouts: Sequence[Layout], beliefs: Sequence[Belief]) -> Belief:

@@ -125,7 +125,7 @@ class IslandFilter:
             Tally(layout, stepper),
             Feeling(scene, layout),
             SlopeLimits(layout),
-            Plausibility(stepper),
+            Plausibility(stepper, self._noise.prior),
             self.measurement,
             feasibility,
             method.holds_closed,

@@ -32,9 +32,10 @@ def test_a_pinched_block_holds_or_slides_as_coulomb_says(share):
 
 
 @pytest.mark.parametrize("share", [0.8, 1.2])
-def test_a_bar_pivots_when_its_moment_passes_the_limit_of_even_pressure(share):
+def test_a_bar_pivots_when_its_moment_passes_the_limit_of_its_pads(share):
+    """A pressure that falls off like a parabola has 4/5 of the lever of an even one."""
     friction, weight = 2 * 0.5 * 20.0, 0.2 * G
-    limit = friction * LEVER * PAD * np.sqrt(1 - (weight / friction) ** 2)
+    limit = friction * 0.8 * LEVER * PAD * np.sqrt(1 - (weight / friction) ** 2)
     scene = grasp_scene(solid("thing", "box", [0.04, 0.3, 0.04]), force=20.0, ground=None)
     *_, (_, q, v, _) = stepped(scene, [*LEVEL, 0, share * limit / weight, 0.03], pinched, 0.3)
     angle = Rotation.from_quat(q[:4], scalar_first=True).magnitude()

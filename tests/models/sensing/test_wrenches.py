@@ -14,7 +14,7 @@ DOUBT, SPEED, NOISE, FRICTION = 0.005, 0.04, 0.05, 0.3
 REACH = 0.07  # from the finger's middle to that of the cube, when they touch
 
 
-def probed(cube, stop, mass=MASS, seed=0):
+def probed(cube, stop, mass=MASS, seed=0, particles=None):
     """A finger comes along x until it would touch a cube at `stop`. The true one is at `cube`."""
     start = {"cube.z": 0.05, "cube.x_std": DOUBT, "cube.y_std": DOUBT}
     start |= {f"cube.{name}_std": 1e-4 for name in ("z", "rx", "ry", "rz")}
@@ -25,7 +25,22 @@ def probed(cube, stop, mass=MASS, seed=0):
     forces = np.random.default_rng(seed).normal([1.0, -2.0, 0.5], NOISE, (len(t), 3))
     forces[:, 0] -= FRICTION * mass * G * (front > cube)
     log = {"t": t, "slide.q": front - REACH} | dict(zip(sensor.columns, forces.T, strict=True))
-    return {name: column[-1] for name, column in Tracker(scene, seed=seed).track(log).items()}
+    estimate = Tracker(scene, seed=seed, particles=particles).track(log)
+    return {name: column[-1] for name, column in estimate.items()}
+
+
+@pytest.mark.parametrize("mass", [MASS, 20.0], ids=["block", "wall"])
+def test_a_touch_locates_a_body_along_the_normal(mass):
+    for seed in range(3):
+        last = probed(cube=-0.007, stop=-0.005, mass=mass, seed=seed)
+        assert last["cube.x"] == pytest.approx(-0.005, abs=0.001) and last["cube.x_std"] < 0.0015
+        assert last["cube:finger.touch"] > 0.9
+
+
+def test_a_touch_leaves_the_doubt_along_the_surface():
+    """One particle in 20 is where the touch is felt, so it takes many to keep the others' spread."""
+    last = probed(cube=-0.007, stop=-0.005, particles=512)
+    assert last["cube.y_std"] == pytest.approx(DOUBT, rel=0.25) and abs(last["cube.y"]) < 0.5 * DOUBT
 
 
 def test_feeling_nothing_moves_the_belief_away():

@@ -132,9 +132,8 @@ def test_rows_between_steps_show_the_carried_body_where_the_hand_is():
 def test_smoothing_carries_a_late_sighting_back_into_the_grasp():
     """Along the pads, only the camera can tell where the block is. It sees that again at the end."""
     scene, rng = grasp_scene(BLOCK, at=(0, 0, 0.02)), np.random.default_rng(1)
-    rows = [(t, values) for t, values in picked(scene, 0.0198, at=(0, 0.003, 0.02), seconds=1.6)]
-    rows = [(t, values | {"swing.q": 0.0}) for t, values in rows]
-    rows += [(1.6 + k / 100, rows[-1][1] | seen_at([0, 0, 0.12], rng)) for k in range(30)]
+    rows = [(t, row | {"swing.q": 0.0}) for t, row in picked(scene, 0.0198, (0, 0.004, 0.02), seconds=1.6)]
+    rows += [(1.6 + k / 100, rows[-1][1] | seen_at([0, 0, 0.12], rng, std=0.0)) for k in range(30)]
     forward, smooth = (list(Tracker(scene).run(rows, smooth=smooth))[120] for smooth in (False, True))
     assert abs(smooth["thing.y"]) < 0.5 * abs(forward["thing.y"])
     assert smooth["thing.y_std"] < forward["thing.y_std"]

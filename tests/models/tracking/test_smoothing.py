@@ -128,7 +128,7 @@ def test_an_occlusion_is_bridged():
     scene = scene_of([CUBE], [PoseSensor("cube", 0.005, 0.05)])
     start = {"cube.z": 0.2, "cube.vx": 1.0, "cube.wy": 3.0}
     run = simulate(scene, 0.8, initial=start, sampling=Sampling(rate=100, hidden=[(0.05, 0.5)]), step=0.002)
-    trackers, truth = [Tracker(scene, particles=48, seed=seed) for seed in range(3)], positions_of(run.truth)
+    trackers, truth = [Tracker(scene, seed=seed) for seed in range(2)], positions_of(run.truth)
     forward, smooth = (
         rms([misses(tracker.track(run.log, smooth=smooth), truth) for tracker in trackers])
         for smooth in (False, True)

@@ -8,7 +8,16 @@ from pydrake.geometry import Box, GeometryInstance, ProximityProperties, SceneGr
 from pydrake.math import RigidTransform, RotationMatrix
 from scipy.spatial.transform import Rotation
 
-from contactfilter.models import Disturbance, Pin, PoseSensor, PositionSensor, Scene, TouchSensor, Tracker
+from contactfilter.models import (
+    BodyPrior,
+    Disturbance,
+    Pin,
+    PoseSensor,
+    PositionSensor,
+    Scene,
+    TouchSensor,
+    Tracker,
+)
 from contactfilter.scenarios import Sampling, simulate
 
 from cube_logs import REST, cube_tracker, log_of, misses, resting, times, tossed
@@ -199,7 +208,8 @@ def test_a_stated_disturbance_replaces_the_default_one():
         "cube.qw": 1,
         "cube.vx_std": 0,
     }
-    scene = scene_of([CUBE], [CAMERA], ground=None, disturbance=Disturbance(0.2, 1.0), initial=initial)
+    known = {"initial": initial, "bodies": [BodyPrior("cube", centre_std=0.0)]}
+    scene = scene_of([CUBE], [CAMERA], ground=None, disturbance=Disturbance(0.2, 1.0), **known)
     tracker = Tracker(scene)
     tracker.step(0.0)
     assert tracker.step(0.25)["cube.vx_std"] == pytest.approx(0.2 * 0.5)
