@@ -9,7 +9,7 @@ from ...kernels.arrays import Floats
 from ..scene.scene import Scene
 
 # Deviations, as shares of a patch's size, of the mass, and of the body's length along each of its axes.
-PATCH_STD, MASS_STD, CENTRE_STD = 0.2, 0.2, 0.035
+PATCH_STD, MASS_STD, CENTRE_STD = 0.2, 0.2, 0.025
 
 
 @attrs.frozen(eq=False)

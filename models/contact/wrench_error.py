@@ -14,6 +14,7 @@ from ...kernels.jit import inner, kernel
 from ...kernels.lanes import clear
 from ...kernels.rows import matrix_of, triple
 from ...kernels.vectors import Matrix, Vector, add, apply, cross, dot, moved, scale, subtract, transpose, unit
+from ..sensing.wrench import NOTHING
 
 # Shares of the force; and of the load that goes through the body to another, where they slide, where they
 # stick, and along the other's reaction.
@@ -22,7 +23,6 @@ PLACE = 0.0007  # in metres, of where the force acts
 # An error lasts for about this many seconds, so the readings within them do not average it out.
 LASTING = 0.25
 CHANGE = 0.5  # of the wrench's change within a step, since the model knows its moment only roughly
-_NOTHING = 1e-3  # N and N m
 
 
 def model_error(
@@ -39,7 +39,7 @@ def model_error(
     The others share one covariance. With their own, those that claim to be surest would win.
     """
     last, found = step.velocity, np.empty((6, 6))
-    feels = np.abs(np.hstack([wrench, before])).max(axis=1) > _NOTHING
+    feels = np.abs(np.hstack([wrench, before])).max(axis=1) > NOTHING
     weights = weights * feels / max(weights.dot(feels), 1e-300)
     shares = np.array([FREE, SLIPPING, STUCK, REACTION, PLACE, max(LASTING / step.duration, 1.0), CHANGE])
     _sum_errors(

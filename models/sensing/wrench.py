@@ -15,7 +15,10 @@ from .bias import Bias
 # or by its own size.
 _WRONG, _LEAST_WRONG = 10.0, np.array([3.0, 3.0, 3.0, 0.1, 0.1, 0.1])
 _OUTLIER_PRIOR = 0.01
-_POWER = 0.5  # of the likelihood in the weights, since an error of the model outlasts a step
+NOTHING = 1e-3  # N and N m
+# Powers of the likelihood in the weights. Whether there is a touch is news, but a force that lasts repeats the
+# model's error in every step.
+_TOUCH_POWER, _LOAD_POWER = 0.6, 0.15
 
 
 @attrs.frozen(eq=False)
@@ -35,9 +38,11 @@ class Felt:
     def observe(self, points: Floats, layout: Layout) -> Observation:
         """Each sensor is one block."""
         n, rows, values, variances, floors = layout.dimension, [], [], [], []
+        is_open = False  # whether some particle feels nothing
         for sensor, reading in self.readings.items():
             first, read = _place(layout, sensor), ~np.isnan(reading.values)
             rows.append((np.eye(6, n, first) + np.eye(6, n, first + 6))[read])
+            is_open |= bool(np.abs(points[:, -n:][:, first : first + 6]).max(axis=1).min() <= NOTHING)
             values.append(reading.values[read])
             variances.append(reading.variance[read])
             felt = np.nan_to_num(reading.values - points[0, -n:][first + 6 : first + WRENCH]).reshape(2, 3)
@@ -52,7 +57,7 @@ class Felt:
             np.concatenate(variances),
             blocks,
             np.array(floors),
-            power=_POWER,
+            power=_TOUCH_POWER if is_open else _LOAD_POWER,
         )
 
 

@@ -130,7 +130,8 @@ def test_an_occlusion_is_bridged():
     run = simulate(scene, 0.8, initial=start, sampling=Sampling(rate=100, hidden=[(0.05, 0.5)]), step=0.002)
     trackers, truth = [Tracker(scene, seed=seed) for seed in range(2)], positions_of(run.truth)
     forward, smooth = (
-        rms([misses(tracker.track(run.log, smooth=smooth), truth) for tracker in trackers])
+        np.array([misses(tracker.track(run.log, smooth=smooth), truth) for tracker in trackers])
         for smooth in (False, True)
     )
-    assert smooth < 0.5 * forward
+    # The end of a slide says much of the slide, and little of the flight before the impact.
+    assert rms(smooth) < 0.75 * rms(forward) and rms(smooth[:, 35:50]) < 0.5 * rms(forward[:, 35:50])
