@@ -15,6 +15,9 @@ from ..layout import Layout
 _MOST_EFFECT = 0.5
 # Contact cannot amplify a velocity, though the model of contacts that nearly repeat each other can.
 _MOST_GAIN = 4.0
+# Near a jam it also has a tiny error of the pose lever a body far away. One step may add this many times the
+# pose's largest deviation, and this many metres.
+_MOST_GROWTH, _LEAST_GROWTH = 2.0, 0.001
 # Doubt grows with speed only up to this many m/s. Unbounded, the two would feed each other.
 FASTEST = 3.0
 _WIDEST_IN_CONTACT = 0.5  # m/s, the deviation of a velocity in the methods with one solve
@@ -34,7 +37,7 @@ class SlopeLimits:
         # Nor does anything narrow its Gaussians between readings, so contact would widen them step by step.
         pressed = _WIDEST_IN_CONTACT if step.pose is last else math.inf
         _saturate(belief.points, belief.covariance, step.deviation, last.problem.free_velocity,
-            last.solution.velocity, self._sizes, self._ceiling, least, pressed, retention,
+            last.solution.velocity, self._sizes, self._ceiling, step.duration, least, pressed, retention,
             linear.matrix, linear.offset,
         )  # fmt: skip
 
@@ -45,14 +48,35 @@ def _bound_slopes(
 ) -> None:
     """Shrink the velocity's slopes. The model still holds at the solved deviation."""
     nv = len(sizes)
-    for i in range(2 * nv):
+    for i in range(len(P)):
         effect = 0.0
         for j in range(nv):
             effect += (sizes[j] * A[nv + j, i]) ** 2
-        excess = effect * P[i, i] / limit if i < nv else effect / (_MOST_GAIN * sizes[i - nv]) ** 2
+        is_velocity = nv <= i < 2 * nv
+        excess = effect / (_MOST_GAIN * sizes[i - nv]) ** 2 if is_velocity else effect * P[i, i] / limit
         if excess > 1.0:
             for j in range(nv, 2 * nv):
                 lost = A[j, i] * (1.0 - 1.0 / math.sqrt(excess))
+                A[j, i] -= lost
+                offset[j] += lost * deviation[i]
+
+
+@inner
+def _bound_growth(
+    P: Floats, deviation: Floats, sizes: Floats, least: float, A: Floats, offset: Floats
+) -> None:
+    """Shrink what a step adds to the pose's slopes. `least` is a variance that it may always add."""
+    nv, widest = len(sizes), 0.0
+    for j in range(nv):
+        widest = max(widest, sizes[j] ** 2 * P[j, j])
+    for i in range(len(P)):
+        effect = 0.0
+        for j in range(nv):
+            effect += (sizes[j] * (A[j, i] - (i == j))) ** 2
+        excess = effect * P[i, i] / (_MOST_GROWTH**2 * widest + least)
+        if excess > 1.0 and not nv <= i < 2 * nv:
+            for j in range(nv):
+                lost = (A[j, i] - (i == j)) * (1.0 - 1.0 / math.sqrt(excess))
                 A[j, i] -= lost
                 offset[j] += lost * deviation[i]
 
@@ -66,6 +90,7 @@ def _saturate(
     velocity: Floats,
     sizes: Floats,
     ceiling: Floats,
+    h: float,
     least_speed: float,
     widest_in_contact: float,
     retention: Floats,
@@ -81,6 +106,7 @@ def _saturate(
         _bound_slopes(
             P[p], deviation[p], sizes, _MOST_EFFECT**2 * min(speed, FASTEST**2), matrix[p], offset[p]
         )
+        _bound_growth(P[p], deviation[p], sizes, _LEAST_GROWTH**2 + h * h * speed, matrix[p], offset[p])
         for i in range(2 * nv):
             most = ceiling[i]
             if pressed and i >= nv:

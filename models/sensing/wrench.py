@@ -16,8 +16,8 @@ from .bias import Bias
 _WRONG, _LEAST_WRONG = 10.0, np.array([3.0, 3.0, 3.0, 0.1, 0.1, 0.1])
 _OUTLIER_PRIOR = 0.01
 NOTHING = 1e-3  # N and N m
-# Powers of the likelihood in the weights. Whether there is a touch is news, but a force that lasts repeats the
-# model's error in every step.
+# Powers of the likelihood in the weights. Whether there is a touch is news, but a force that lasts repeats
+# the model's error in every step.
 _TOUCH_POWER, _LOAD_POWER = 0.6, 0.15
 
 
