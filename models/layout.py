@@ -2,7 +2,8 @@
 
 A point is (q, v, c, θ, w) and a step likewise. Each tree has clearances c and physical values θ, and each
 wrench sensor its six true values w and then its six biases. A particle's modes are slots of three numbers:
-two for each tree, one for each two bodies that can collide, and then the loads for the next solve.
+two for each tree, one for each two bodies that can collide, one for each wrench sensor, and then the loads
+for the next solve.
 """
 
 import numpy as np
@@ -25,6 +26,8 @@ LEVEL, GRIP, PRESSED = range(3)  # of a tree: factors on its noise and its frict
 # handles it; and 1 while a gripper holds it.
 RELATIVE, HANDLED, HELD = range(3)
 TOUCH, SLIP, FORCE = range(3)  # of two bodies, since the previous row
+# Of a wrench sensor: by how many metres its touch is mistimed, and 1 while the particles disagree on a touch.
+MISS, DISPUTED = range(2)
 WRENCH = 12
 
 # How fast a body may be when it is first seen: in m/s, by a spin that moves its faces at so many m/s, and
@@ -72,7 +75,9 @@ class Layout:
         self.step_ids = np.concatenate([self.source_v, V + self.source_v, 2 * V + lasting])
         self.mode_ids = _runs(np.concatenate([own, T + own, 2 * T + self.source_body_pairs]), 3)
         self.first_pair = 2 * len(trees)  # its slot
-        self.mode_size = len(self.mode_ids) + LOAD * LOADS * len(trees)
+        self.first_wrench = len(self.mode_ids) // 3  # likewise
+        self.first_load = 3 * (self.first_wrench + len(self.wrench_sensors))  # its place
+        self.mode_size = self.first_load + LOAD * LOADS * len(trees)
 
         self.tree_of, self.turning = np.zeros(nv, dtype=np.int64), part.turning[:nv]
         for body in part.bodies:

@@ -9,7 +9,6 @@ import numpy as np
 from pydrake.common.eigen_geometry import Quaternion
 from pydrake.geometry import Box, ProximityProperties, Role, RoleAssign, SceneGraphConfig
 from pydrake.math import RigidTransform, RotationMatrix
-from pydrake.multibody.parsing import Parser
 from pydrake.multibody.plant import AddMultibodyPlant, CoulombFriction, MultibodyPlantConfig
 from pydrake.multibody.tree import PdControllerGains, SpatialInertia
 from pydrake.systems.analysis import Simulator
@@ -18,6 +17,7 @@ from pydrake.systems.primitives import TrajectorySource
 from pydrake.trajectories import PiecewisePolynomial
 from scipy.spatial.transform import Rotation
 
+from ..dynamics.loading.parsing import offline_parser
 from ..kernels.arrays import Floats
 from ..models.scene.columns import POSITION, QUATERNION, prefixed
 from .paper import ASSETS
@@ -121,11 +121,11 @@ def add_plant(builder: Any, trial: Trial) -> tuple[Any, Any]:
     geometry.default_proximity_properties.compliance_type = "compliant"
     physics = MultibodyPlantConfig(time_step=0.002, discrete_contact_approximation="similar")
     plant, scene_graph = AddMultibodyPlant(physics, geometry, builder)
-    (gantry,) = Parser(plant).AddModels(str(FOLDER / "gantry.urdf"))
+    (gantry,) = offline_parser(plant).AddModels(str(FOLDER / "gantry.urdf"))
     for model in trial.models:
-        Parser(plant).AddModels(str(model))
+        offline_parser(plant).AddModels(str(model))
     if trial.slot:
-        Parser(plant).AddModels(str(FOLDER / "slot.urdf"))
+        offline_parser(plant).AddModels(str(FOLDER / "slot.urdf"))
         plant.WeldFrames(plant.world_frame(), plant.GetFrameByName("slot"), X_WS)
     table = RigidTransform([0, 0, -0.01]), Box(2, 2, 0.02), "table", ProximityProperties()
     plant.RegisterCollisionGeometry(plant.world_body(), *table)

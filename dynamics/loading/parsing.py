@@ -51,7 +51,7 @@ def parse_models(models: Sequence[ModelFile], gravity: Floats | None) -> Parsed:
 
 def add_models(plant: Any, scene_graph: Any, models: Sequence[ModelFile]) -> list[Added]:
     """Prepare each file, parse it into the plant, and put its model where the scene wants it."""
-    parser, found = _offline_parser(plant), []
+    parser, found = offline_parser(plant), []
     parser.SetAutoRenaming(True)
     for index, model in enumerate(models):
         with tempfile.TemporaryDirectory(prefix="contactfilter-") as folder, blaming(index):
@@ -70,7 +70,7 @@ def add_models(plant: Any, scene_graph: Any, models: Sequence[ModelFile]) -> lis
     return found
 
 
-def _offline_parser(plant: Any) -> Any:
+def offline_parser(plant: Any) -> Any:
     """A parser that knows no remote package, since every name in a prepared file is a path.
 
     Where the user forbids downloads, Drake refuses to make any parser: each one lists Drake's own models as

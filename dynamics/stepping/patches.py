@@ -154,3 +154,33 @@ def shape_patches(
                 # Against twisting it adds only what the points themselves lack.
                 own.roll, own.twist = mu * load, mu * max(load - resists / lever, 0.0)
                 count[p] += _make_spin(records[p, k], lever, J, v[p], jacobian[p, k], surface[p, k])
+
+
+@kernel
+def let_creep(
+    records: Records,
+    count: Ints,
+    jacobian: Floats,
+    surface: Floats,
+    guess: Floats,
+    friction: Floats,
+    v: Floats,
+    bodies: Records,
+    share: float,
+    yielding: Records,
+    fastest: Floats,
+) -> None:
+    """A body that slides on a fixed one shudders, so whatever drives it cannot quite stick to it."""
+    for p in range(len(count)):
+        clear(fastest)
+        for k in range(count[p]):
+            site = records[p, k]
+            if site.pair >= 0 and guess[p, k, 0] > 0.0 and not bodies[site.a].moves & bodies[site.b].moves:
+                x = surface[p, k, 1] + inner_product(jacobian[p, k, 1], v[p])
+                y = surface[p, k, 2] + inner_product(jacobian[p, k, 2], v[p])
+                tree = max(bodies[site.a].tree, bodies[site.b].tree)
+                fastest[tree] = max(fastest[tree], math.hypot(x, y))
+        for k in range(count[p]):
+            site, limit = records[p, k], friction[p, k] * guess[p, k, 0]
+            if yielding[p, k].is_driven and limit > 0.0:
+                yielding[p, k].creep = share * fastest[max(bodies[site.a].tree, bodies[site.b].tree)] / limit

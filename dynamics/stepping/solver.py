@@ -35,11 +35,12 @@ _ROUGH, _PATIENCE = 10.0, 5
 # The inverse mass that the sweeps lend to a travel, as a share of its contacts'. It changes no solution.
 _TRAVEL_SHARE = 0.2
 
-# How a contact departs from a rigid point: all zero for one that does not. One with a `roll` is dry friction
-# alone: `twist` bounds the impulse of its first row, and `roll` that of the other two. The solver fills in
-# `softness`: a further compliance of the normal row, relative to its inverse mass.
+# How a contact departs from a rigid point: all zero for one that does not. `creep` is a further compliance of
+# the tangents. One with a `roll` is dry friction alone: `twist` bounds the impulse of its first row, and
+# `roll` that of the other two. The solver fills in `softness`: a further compliance of the normal row,
+# relative to its inverse mass.
 YIELDING = np.dtype(
-    [(name, float) for name in ("compliance", "give", "twist", "roll", "softness")]
+    [(name, float) for name in ("compliance", "creep", "give", "twist", "roll", "softness")]
     + [("gripper", np.int64), ("is_driven", np.int64)]
 )
 # Columns of a gripper's travel. SLACK is the travel that pinches something, and OPENING the speed at which
@@ -166,6 +167,13 @@ def _velocity(J: Floats, offset: Floats, v: Floats) -> Vector:
 
 
 @inner
+def _less_shear(u: Vector, yielding: Any, p: Floats) -> Vector:
+    """Without the slip that a contact allows while it sticks."""
+    compliance = yielding.compliance + yielding.creep
+    return u[0], u[1] + compliance * p[1], u[2] + compliance * p[2]
+
+
+@inner
 def _held_back(x: float, y: float, limit: float, local: Floats, p: Floats) -> tuple[float, float]:
     """The friction of at most `limit` against a slip of (x, y)."""
     first, second = p[1] - local[1] * x - local[2] * y, p[2] - local[2] * x - local[3] * y
@@ -253,8 +261,7 @@ def _sweep(
             limit = mu[k] * normal
         if own.give != 0.0:
             travel[own.gripper, CARRIED] += own.give * (normal - old)
-        u = u[0], u[1] + own.compliance * p[k, 1], u[2] + own.compliance * p[k, 2]
-        change = max(change, _relax(normal, u, limit, local[k], response[k], p[k], v))
+        change = max(change, _relax(normal, _less_shear(u, own, p[k]), limit, local[k], response[k], p[k], v))
     for g in range(len(travel)):
         speed = _speed(travel[g])
         change, travel[g, SPEED] = max(change, abs(speed - travel[g, SPEED])), speed
@@ -317,7 +324,8 @@ def _solve(
             residual[p] = softness[p] = 0.0
             continue
         for k in range(count[p]):
-            _prepare(inverse_mass[p], J[p, k], yielding[p, k].compliance, response[p, k], local[k])
+            shear = yielding[p, k].compliance + yielding[p, k].creep
+            _prepare(inverse_mass[p], J[p, k], shear, response[p, k], local[k])
             for d in range(3):
                 if impulse[p, k, d] != 0.0:
                     add_scaled(v[p], impulse[p, k, d], response[p, k, d])
@@ -350,10 +358,6 @@ def _solve(
         for k in range(count[p]):
             u, own = _velocity(J[p, k], offset[p, k], v[p]), yielding[p, k]
             closing = own.give * travel[p, own.gripper, SPEED] if own.give != 0.0 else 0.0
-            u = (
-                u[0] - closing,
-                u[1] + own.compliance * impulse[p, k, 1],
-                u[2] + own.compliance * impulse[p, k, 2],
-            )
+            u = _less_shear((u[0] - closing, u[1], u[2]), own, impulse[p, k])
             contact_velocity[p, k, 0], contact_velocity[p, k, 1], contact_velocity[p, k, 2] = u
             mode[p, k] = _mode(u, friction[p, k], impulse[p, k])

@@ -24,7 +24,7 @@ from ..mechanism.coordinates import Coordinates
 from .fingers import REACH, SINK, Fingers, plan_travel, preload_pads, soften_pads
 from .free_motion import Drive, FreeDynamics, FreeMotion, with_driven
 from .offsets import CLEARANCES, SURFACE, free_velocity, normal_offsets
-from .patches import LOAD, recall, remember, shape_patches, spin_lever
+from .patches import LOAD, let_creep, recall, remember, shape_patches, spin_lever
 from .site_jacobians import SiteRows, moving_bodies, site_rows
 from .sites import Records, SiteFinder, Sites
 from .solver import (
@@ -40,6 +40,8 @@ from .solver import (
     solve,
 )
 from .values import VALUES, body_table, loose_table, reweigh
+
+CREEP = 0.1
 
 
 @attrs.frozen(eq=False)
@@ -224,6 +226,11 @@ class Stepper:
             free.acceleration, given.clearance, given.grip, given.values, deviation, h, is_first, lead == h,
             offset, gradient, friction, approach, yielding,
         )  # fmt: skip
+        if self.has_patches and self.mechanism.nv > self.mechanism.estimated_nv:
+            let_creep(
+                sites.records, sites.count, rows.jacobian, rows.surface, guess, friction, v, self.bodies,
+                CREEP, yielding, np.empty(self.mechanism.tree_count),
+            )  # fmt: skip
         if travel.size:
             preload_pads(sites.count, yielding, guess, int(is_first), offset)
         problem = ContactProblem(

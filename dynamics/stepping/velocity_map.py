@@ -87,9 +87,10 @@ def _close(
         E[0, n] += p[0] / facts[0]
     if rubs and slips:
         # The impulse keeps its size and turns with the slip, which makes the sideways row a soft one.
-        facts[1], facts[2] = 0.0, limit / (math.sqrt(u[1] * u[1] + u[2] * u[2]) + limit * compliance)
+        facts[1] = 0.0
+        facts[2] = limit / (math.sqrt(u[1] * u[1] + u[2] * u[2]) + limit * (compliance + yielding.creep))
     else:
-        compliance += slip / max(limit, 1e-300)
+        compliance += yielding.creep or slip / max(limit, 1e-300)
         facts[1] = facts[2] = rubs / compliance
         E[1, n] += compliance * (x * p[1] + y * p[2])
 

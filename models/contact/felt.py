@@ -7,6 +7,7 @@ import numpy as np
 
 from ...dynamics.stepping.adapter import Gauges, LinearStep
 from ...dynamics.stepping.stepper import SolvedStep
+from ...estimation import Belief
 from ...kernels.arrays import Floats
 from ...kernels.jit import kernel
 from ...kernels.lanes import add_scaled, clear, inner_product
@@ -14,6 +15,8 @@ from ..layout import WRENCH, Layout
 from ..scene.scene import Scene
 from ..scene.sensors import WrenchSensor
 from ..sensing.bias import Bias, carried_bodies, drift_rates
+from ..sensing.wrench import WrenchReading
+from .touches import judge_touch
 from .wrench_error import model_error
 
 
@@ -32,6 +35,7 @@ class Feeling:
 
     def __init__(self, scene: Scene, layout: Layout) -> None:
         mechanism, self._layout, self._gauges = layout.mechanism, layout, []
+        self._tolerance = scene.tolerance
         self._carried = np.zeros((len(layout.wrench_sensors), len(mechanism.bodies)), np.int64)
         for row, index in enumerate(layout.wrench_sensors):
             sensor = scene.sensors[index]
@@ -54,13 +58,20 @@ class Feeling:
         step: SolvedStep,
         gauges: Gauges,
         points: Floats,
-        weights: Floats,
+        belief: Belief,
         fresh: Mapping[int, Bias],
+        readings: Mapping[int, WrenchReading],
         noise: Floats,
-    ) -> None:
-        """Changes `linear` and the (N, n, n) `noise`. The `fresh` biases replace the particles' own."""
+        slots: Floats,
+    ) -> Floats:
+        """Changes `linear`, the (N, n, n) `noise` and the modes' `slots`. Returns what `judge_touch` finds.
+
+        The `fresh` biases replace the particles' own.
+        """
+        fit = np.zeros(len(points))
         if not self._gauges:
-            return
+            return fit
+        weights, P = belief.weights, belief.covariance
         variances, old = np.einsum("pii->pi", noise), points[:, -noise.shape[1] :].copy()
         for row, gauge in enumerate(self._gauges):
             bias = slice(gauge.place + 6, gauge.place + WRENCH)
@@ -78,6 +89,11 @@ class Feeling:
             if known := fresh.get(gauge.sensor):
                 linear.matrix[:, bias], linear.offset[:, bias] = 0.0, known.mean - old[:, bias]
                 variances[:, bias] += known.variance
+            if reading := readings.get(gauge.sensor):
+                given = reading, wrench, old, P, gauge.place, weights, self._tolerance
+                slot = slots[:, self._layout.first_wrench + row]
+                fit += judge_touch(step, self._carried[row], *given, slot)
+        return fit
 
 
 @kernel

@@ -15,7 +15,7 @@ from ...kernels.records import record
 from ..layout import Layout
 from ..sensing.bias import Bias
 from ..sensing.measurement import Measurement, Readings
-from ..sensing.wrench import Felt
+from ..sensing.wrench import Felt, WrenchReading
 from .feasibility import Feasibility
 from .felt import Feeling
 from .impacts import Impacts
@@ -35,6 +35,7 @@ class Control:
     drive: Drive
     elapsed: float  # since the previous row, at the start
     biases: Mapping[int, Bias]  # of the wrench sensors that have just come near
+    wrenches: Mapping[int, WrenchReading]  # of the others, in this step
     is_watched: bool  # whether poses of the island have been read lately
 
 
@@ -76,7 +77,7 @@ class ContactModel:
             points[:, nq : nq + nv].copy(),
             points[:, nq + nv :].copy(),
         )
-        values, loads = self.layout.values_of(points), modes[:, len(self.layout.mode_ids) :].copy()
+        values, loads = self.layout.values_of(points), modes[:, self.layout.first_load :].copy()
         step = self.stepper.solve(
             q, v, c, drive, draw.deviation, draw.margin, belief.log_weights, draw.grip, values,
             loads.reshape(len(modes), -1, LOAD),
@@ -86,7 +87,7 @@ class ContactModel:
         self.slope_limits.apply(linear, step, belief, draw.retention)
         self.tally.record(step, modes, control.elapsed, draw.margin)
         noise = self.impacts.noise(step, slots)
-        self.feeling.apply(linear, step, gauges, points, belief.weights, control.biases, noise)
+        fit = self.feeling.apply(linear, step, gauges, points, belief, control.biases, control.wrenches, noise, slots)
         return ContactTransition(
             modes=modes,
             points=self.layout.manifold.plus(points, linear.coast),
@@ -96,7 +97,7 @@ class ContactModel:
             disturbance=draw.disturbance,
             drift=draw.drift,
             constraints=Constraints(linear.rows, linear.bounds, linear.count),
-            log_ratio=self.plausibility.log_ratio(step, belief.log_weights),
+            log_ratio=self.plausibility.log_ratio(step, belief.log_weights, fit),
             step=step,
         )
 
@@ -113,7 +114,7 @@ class ContactModel:
 
     def observation(self, points: Floats, modes: Floats, reading: Readings | Felt) -> Observation:
         if isinstance(reading, Felt):
-            return reading.observe(points, self.layout)
+            return reading.observe(points, modes, self.layout)
         return self.measurement.observe(points, modes, reading, self.driven)
 
     def constraints(self, points: Floats, transition: Transition | None) -> Constraints | None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...dynamics.stepping.offsets import CLEARANCES
 from ...dynamics.stepping.sites import Records
+from ...dynamics.stepping.values import MASS, VALUES
 from ...estimation import Belief
 from ...kernels.arrays import Floats
 from ...kernels.jit import inner, kernel
@@ -22,7 +23,7 @@ from .sampling import deviations
 # At lower speeds the pose's term goes with the root of the speed, and the velocity's with the speed.
 # In contact the first pair fades too, since noise is a ratchet there: a rigid body that sticks gets none.
 ALWAYS = (0.0004, 0.03)
-MOVING = (0.0045, 0.3)
+MOVING = (0.0055, 0.3)
 
 # Each tree of each particle is in a regime: its prior, a factor on the noise, and a spread of log friction.
 REGIMES = ((0.35, 0.3, 0.0), (0.55, 1.0, 0.1), (0.1, 2.5, 1.0))
@@ -42,6 +43,8 @@ _WATCHED = 0.0016
 # and per size of the tree travelled.
 CLEARANCE_SHARE = 0.5
 FORGETTING = (0.1, 0.3)
+# Friction and pressure differ from place to place: a handled body keeps them for this many metres of slip.
+UNEVEN = 0.05
 
 _TERMS = np.dtype(
     [("tree", np.int64), ("size", float), ("lever", float), ("stated", float)]
@@ -53,6 +56,8 @@ _TREE = np.dtype(
         ("clearance", float),
         ("switching", float, 2),
         ("forgetting", float, 2),
+        ("uneven", float),
+        ("surface", float, MASS),  # the variances of its friction and its patches
         ("is_rigid", bool),
     ]
 )
@@ -70,7 +75,7 @@ class Draw:
     deviation: Floats  # (N, n)
     margin: Floats  # (N,), how far the particle's spread can close a gap, in metres
     grip: Floats  # (N, trees), factors on friction
-    retention: Floats  # (N, trees), the share of its clearances that a tree keeps
+    retention: Floats  # (N, n), the share of its mean that each clearance and value keeps
     is_drawn: Floats  # (N, n), 0 where the mean stands for the Gaussian, and else 1
 
 
@@ -99,6 +104,7 @@ class ProcessNoise:
         self._regimes = np.array(REGIMES)
         # The prior of all that follows the velocity. A wrench sensor's is set when it comes near.
         self.prior = prior = ValuePrior.of(scene, layout.mechanism)
+        self._trees["uneven"], self._trees["surface"] = UNEVEN, prior.std[:, :MASS] ** 2
         self.lasting_mean, self.lasting_variance = np.zeros((2, layout.dimension))
         self.lasting_variance[2 * layout.nv : layout.drawn] = clearance
         self.lasting_mean[layout.values] = prior.mean.ravel()
@@ -123,12 +129,8 @@ class ProcessNoise:
     def draw(self, belief: Belief, modes: Floats, h: float, dice: Dice, is_watched: bool) -> Draw:
         """Switch the regimes in `modes` (N, slots, 3), and draw what the contact state is solved for."""
         (N, n, _), trees = belief.covariance.shape, len(self._trees)
-        (disturbance, drift), (grip, retention), margin = (
-            np.zeros((2, N, n)),
-            np.empty((2, N, trees)),
-            np.empty(N),
-        )
-        is_drawn = np.zeros((N, n))
+        (disturbance, drift, is_drawn), retention = np.zeros((3, N, n)), np.ones((N, n))
+        grip, margin = np.empty((N, trees)), np.empty(N)
         given = belief.points, belief.covariance, modes, self._terms, self._trees, self._regimes, dice[0], h
         widest = _WATCHED if is_watched else math.inf
         _size_noise(*given, widest, disturbance, drift, margin, grip, retention, is_drawn)
@@ -234,12 +236,14 @@ def _size_noise(
             modes[p, len(trees) + t, HANDLED] = 0.0 if is_steady else -1.0
             level, grip[p, t] = (1.0, 1.0) if handled else (mode[LEVEL], mode[GRIP])
             largest = max(largest, tree.extent)
-            retention[p, t] = math.exp(
-                -h * stirred * tree.forgetting[0] - travel * tree.forgetting[1] / tree.extent
-            )
-            for i in range(CLEARANCES):
-                drift[p, 2 * nv + CLEARANCES * t + i] = tree.clearance * (1.0 - retention[p, t] ** 2)
-                is_drawn[p, 2 * nv + CLEARANCES * t + i] = 1.0 - handled
+            kept = math.exp(-h * stirred * tree.forgetting[0] - travel * tree.forgetting[1] / tree.extent)
+            for i in range(2 * nv + CLEARANCES * t, 2 * nv + CLEARANCES * (t + 1)):
+                retention[p, i], drift[p, i] = kept, tree.clearance * (1.0 - kept**2)
+                is_drawn[p, i] = 1.0 - handled
+            kept, first = math.exp(-handled * h * speed / tree.uneven), 2 * nv + CLEARANCES * len(trees)
+            for i in range(MASS):
+                place = first + VALUES * t + i
+                retention[p, place], drift[p, place] = kept, tree.surface[i] * (1.0 - kept**2)
             rate, moving = h * level**2, mode[PRESSED] * min(speed, 1.0)
             # In the loosest regime, contacts that should stick also creep and sink.
             creep = max(level, 1.0) ** 3

@@ -43,9 +43,9 @@ class Plausibility:
         is_loose = len(stepper.loose) == mechanism.tree_count and mechanism.nv > mechanism.estimated_nv
         self._most = JAMMED * float(weight) if is_loose and weight else math.inf
 
-    def log_ratio(self, step: SolvedStep, log_weights: Floats) -> Floats | None:
-        """The logarithm of a factor on each weight, or None if all are alike."""
-        fit, h, first, last = np.zeros(len(log_weights)), step.duration, step.pose, step.velocity
+    def log_ratio(self, step: SolvedStep, log_weights: Floats, fit: Floats) -> Floats | None:
+        """The logarithm of a factor on each weight, or None if all are alike. It adds to `fit`."""
+        h, first, last = step.duration, step.pose, step.velocity
         _add_widths(first.problem.travel, h, self._tolerance, fit)
         if self._most < math.inf:
             _add_jams(*_contacts(last), self._bodies, h * self._most, h * JAM_RATE, fit)

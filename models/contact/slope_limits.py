@@ -3,7 +3,6 @@
 import math
 
 from ...dynamics.stepping.adapter import LinearStep
-from ...dynamics.stepping.offsets import CLEARANCES
 from ...dynamics.stepping.stepper import SolvedStep
 from ...estimation import Belief
 from ...kernels.arrays import Floats
@@ -24,7 +23,7 @@ _WIDEST_IN_CONTACT = 0.5  # m/s, the deviation of a velocity in the methods with
 
 
 class SlopeLimits:
-    """Bounds the slopes and variances of one island, and lets its clearances fade."""
+    """Bounds the slopes and variances of one island, and lets its clearances and values fade."""
 
     def __init__(self, layout: Layout) -> None:
         self._sizes, self._ceiling = layout.sizes, layout.ceiling
@@ -114,6 +113,7 @@ def _saturate(
             if P[p, i, i] > most:
                 for row in range(2 * nv):
                     matrix[p, row, i] *= math.sqrt(most / P[p, i, i])
-        for i in range(2 * nv, 2 * nv + CLEARANCES * retention.shape[1]):
-            matrix[p, i, i] = retention[p, (i - 2 * nv) // CLEARANCES]
-            offset[p, i] = (matrix[p, i, i] - 1.0) * points[p, points.shape[1] - n + i]
+        for i in range(2 * nv, n):
+            if retention[p, i] < 1.0:
+                matrix[p, i, i] = retention[p, i]
+                offset[p, i] = (retention[p, i] - 1.0) * points[p, points.shape[1] - n + i]

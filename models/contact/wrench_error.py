@@ -4,6 +4,8 @@ Newton's law decides the wrench of a body that only the sensor's bodies touch. O
 something else, friction has a say, and so has stiffness, which the model does not know.
 """
 
+import math
+
 import numpy as np
 
 from ...dynamics.stepping.sites import Records, in_world
@@ -18,11 +20,14 @@ from ..sensing.wrench import NOTHING
 
 # Shares of the force; and of the load that goes through the body to another, where they slide, where they
 # stick, and along the other's reaction.
-FREE, SLIPPING, STUCK, REACTION = 0.02, 0.1, 1.0, 0.3
-PLACE = 0.0007  # in metres, of where the force acts
+FREE, SLIPPING, STUCK, REACTION = 0.01, 0.07, 0.5, 0.3
+# In metres, of where the force acts, and of where the load that goes through does.
+PLACE, PLACE_THROUGH = 0.0003, 0.002
 # An error lasts for about this many seconds, so the readings within them do not average it out.
 LASTING = 0.25
-CHANGE = 0.5  # of the wrench's change within a step, since the model knows its moment only roughly
+# That of sliding friction lasts until the body has moved on by this many metres, or this many times as long.
+STRETCH, _SLOWEST = 0.03, 60.0
+CHANGE = 0.25  # of the wrench's change within a step, since the model knows its moment only roughly
 
 
 def model_error(
@@ -41,10 +46,12 @@ def model_error(
     last, found = step.velocity, np.empty((6, 6))
     feels = np.abs(np.hstack([wrench, before])).max(axis=1) > NOTHING
     weights = weights * feels / max(weights.dot(feels), 1e-300)
-    shares = np.array([FREE, SLIPPING, STUCK, REACTION, PLACE, max(LASTING / step.duration, 1.0), CHANGE])
+    repeats = max(LASTING / step.duration, 1.0)
+    shares = np.array([FREE, SLIPPING, STUCK, REACTION, PLACE, repeats, CHANGE, STRETCH / LASTING, PLACE_THROUGH])
     _sum_errors(
         last.rows.sites.records, last.problem.count, last.solution.impulse, last.solution.mode,
-        last.problem.travel, carried, origins, R_WS, wrench, before, weights, step.duration, shares, found,
+        last.solution.contact_velocity, last.problem.travel, carried, origins, R_WS, wrench, before, weights,
+        step.duration, shares, found,
     )  # fmt: skip
     return feels[:, None, None] * found
 
@@ -82,6 +89,7 @@ def _sum_errors(
     count: Ints,
     impulse: Floats,
     mode: Ints,
+    u: Floats,
     travel: Floats,
     carried: Ints,
     origins: Floats,
@@ -93,11 +101,8 @@ def _sum_errors(
     shares: Floats,
     found: Floats,
 ) -> None:
-    (free, slipping, stuck), (reaction, place, repeats), change = (
-        triple(shares),
-        triple(shares[3:]),
-        shares[6],
-    )
+    (free, slipping, stuck), (reaction, place, repeats) = triple(shares), triple(shares[3:])
+    change, brisk, place_through = triple(shares[6:])
     clear(found)
     for p in range(len(count)):
         R_SW, force = transpose(matrix_of(R_WS[p])), triple(wrench[p])
@@ -111,11 +116,12 @@ def _sum_errors(
             if site.pair >= 0 and carried[site.a] == carried[site.b] and push > 0.0:
                 # A grasp passes a moment on, and a single touch cannot.
                 where = add(triple(origins[p, site.b]), triple(site.arm_b)) if is_gripped else point
-                share = slipping if mode[p, k] == SLIDING else stuck
-                _add_any_force(through * push * share**2, R_SW, where, found)
-                _add_force(
-                    through * push * reaction**2, R_SW, where, unit(in_world(site, impulse[p, k])), found
-                )
+                share, load = stuck, through * push
+                if mode[p, k] == SLIDING:
+                    slowness = brisk / math.hypot(u[p, k, 1], u[p, k, 2])
+                    share, load = slipping, load * min(max(slowness, 1.0), _SLOWEST)
+                _add_any_force(load * share**2, R_SW, where, found)
+                _add_force(load * reaction**2, R_SW, where, unit(in_world(site, impulse[p, k])), found)
         jump = subtract(force, triple(before[p]))
         _add_any_force(
             weights[p] * (repeats * free**2 * dot(force, force) + change**2 * dot(jump, jump)),
@@ -125,4 +131,5 @@ def _sum_errors(
         )
         for i in range(3, 6):
             found[i, i] += weights[p] * repeats * place**2 * dot(force, force)
+            found[i, i] += through * others * place_through**2
             found[i, i] += weights[p] * (change * (wrench[p, i] - before[p, i])) ** 2

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...estimation import Observation
 from ...kernels.arrays import Floats
-from ..layout import WRENCH, Layout
+from ..layout import DISPUTED, WRENCH, Layout
 from .bias import Bias
 
 # A wrong reading is off by about this many times the noise, by this many newtons and newton-metres,
@@ -16,9 +16,8 @@ from .bias import Bias
 _WRONG, _LEAST_WRONG = 10.0, np.array([3.0, 3.0, 3.0, 0.1, 0.1, 0.1])
 _OUTLIER_PRIOR = 0.01
 NOTHING = 1e-3  # N and N m
-# Powers of the likelihood in the weights. Whether there is a touch is news, but a force that lasts repeats
-# the model's error in every step.
-_TOUCH_POWER, _LOAD_POWER = 0.6, 0.15
+# Of the likelihood in the weights, since a force that lasts repeats the model's error in every step.
+_POWER = 0.1
 
 
 @attrs.frozen(eq=False)
@@ -35,14 +34,14 @@ class Felt:
 
     readings: Mapping[int, WrenchReading]
 
-    def observe(self, points: Floats, layout: Layout) -> Observation:
+    def observe(self, points: Floats, modes: Floats, layout: Layout) -> Observation:
         """Each sensor is one block."""
         n, rows, values, variances, floors = layout.dimension, [], [], [], []
-        is_open = False  # whether some particle feels nothing
+        # Whether there is a touch has been judged with the step.
+        is_disputed = modes[0, 3 * layout.first_wrench : layout.first_load][DISPUTED::3].any()
         for sensor, reading in self.readings.items():
             first, read = _place(layout, sensor), ~np.isnan(reading.values)
             rows.append((np.eye(6, n, first) + np.eye(6, n, first + 6))[read])
-            is_open |= bool(np.abs(points[:, -n:][:, first : first + 6]).max(axis=1).min() <= NOTHING)
             values.append(reading.values[read])
             variances.append(reading.variance[read])
             felt = np.nan_to_num(reading.values - points[0, -n:][first + 6 : first + WRENCH]).reshape(2, 3)
@@ -57,7 +56,7 @@ class Felt:
             np.concatenate(variances),
             blocks,
             np.array(floors),
-            power=_TOUCH_POWER if is_open else _LOAD_POWER,
+            power=0.0 if is_disputed else _POWER,
         )
 
 

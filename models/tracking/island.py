@@ -180,7 +180,8 @@ class IslandFilter:
             return Outcome(island, island.belief, ())
         rbpf = self.rbpf(stride.driven, stride.particles)
         is_watched = stride.t - island.follower.t < _LATELY
-        control = drive and Control(drive, stride.elapsed, nearby.biases, is_watched)
+        known = {i: own for i, own in nearby.wrenches.items() if i not in nearby.biases}
+        control = drive and Control(drive, stride.elapsed, nearby.biases, known, is_watched)
         # What is felt comes first and apart, so that the follower's contest is about poses alone.
         felt = Felt(nearby.wrenches) if nearby.wrenches else None
         steps, verdicts, biases = [], [], {}
