@@ -12,7 +12,7 @@ import numpy as np
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner, kernel
 from ...kernels.lanes import clear, inner_product
-from ...kernels.rows import column, store, triple
+from ...kernels.rows import column, store, triple, twist
 from ...kernels.vectors import Vector, add, cross, dot, moved, scale, subtract, vector_at
 from ..geometry.shapes import Collider
 from .sites import ROUND, SPIN, Records, Site, in_world, tangents
@@ -23,6 +23,8 @@ SPREAD = 0.54
 PEAKED = 0.8  # A soft pad's pressure falls off to its rim like a parabola, which leaves this share of that.
 # How far a hard round shape is flattened, in metres. Its patch's radius is the root of this times its own.
 FLATTENED = 1e-5
+# A pusher slips on a body at this share of the speed at which that slides, times its use of friction.
+CREEP = 0.1
 # Columns of a remembered load: its pair plus one, its arm, and its force in the world.
 _PAIR, _ARM, _FORCE, LOAD = 0, 1, 4, 7
 LOADS = 24  # for each tree
@@ -77,21 +79,28 @@ def recall(loads: Floats, records: Records, count: Ints, lead: float, guess: Flo
 
 
 @inner
-def _add_turning(site: Site, axis: Vector, J: Floats, v: Floats, row: Floats) -> float:
+def _add_turning(site: Site, axis: Vector, J: Floats, bodies: Records, v: Floats, row: Floats) -> float:
     """Add the two bodies' relative spin about `axis` to a row. Returns what the driven coordinates give."""
-    driven = 0.0
-    for j in range(len(v)):
-        rate = dot(axis, subtract(column(J[site.a], j)[0], column(J[site.b], j)[0]))
-        if j < len(row):
-            row[j] += rate
-        else:
-            driven += rate * v[j]
+    driven, nv = 0.0, len(row)
+    for index, sign in ((site.a, 1.0), (site.b, -1.0)):
+        body, own = bodies[index], J[index]
+        for j in range(body.first, body.first + body.size):
+            row[j] += sign * dot(axis, column(own, j)[0])
+        if body.is_carried:
+            driven += sign * dot(axis, twist(own[:, nv:], v[nv:])[0])
     return driven
 
 
 @inner
 def _spread_friction(
-    site: Site, centre: Vector, spread: float, J: Floats, v: Floats, rows: Floats, surface: Floats
+    site: Site,
+    centre: Vector,
+    spread: float,
+    J: Floats,
+    bodies: Records,
+    v: Floats,
+    rows: Floats,
+    surface: Floats,
 ) -> float:
     """Returns how far the site is from the centre."""
     normal, out = triple(site.normal), subtract(triple(site.arm_a), centre)
@@ -100,19 +109,21 @@ def _spread_friction(
     store(site.rub, rub)
     if dot(rub, rub) > 1e-16:
         first, second = tangents(normal)
-        surface[1] += _add_turning(site, cross(rub, first), J, v, rows[1])
-        surface[2] += _add_turning(site, cross(rub, second), J, v, rows[2])
+        surface[1] += _add_turning(site, cross(rub, first), J, bodies, v, rows[1])
+        surface[2] += _add_turning(site, cross(rub, second), J, bodies, v, rows[2])
     return math.sqrt(dot(out, out))
 
 
 @inner
-def _make_spin(site: Site, lever: float, J: Floats, v: Floats, rows: Floats, surface: Floats) -> bool:
+def _make_spin(
+    site: Site, lever: float, J: Floats, bodies: Records, v: Floats, rows: Floats, surface: Floats
+) -> bool:
     """Its rows are the relative spin times `lever`, which stands in the place of its gap."""
     site.pair, site.gap = SPIN, lever
     first, second = tangents(triple(site.normal))
     clear(rows)
     for d, axis in enumerate((triple(site.normal), first, second)):
-        surface[d] = _add_turning(site, scale(lever, axis), J, v, rows[d])
+        surface[d] = _add_turning(site, scale(lever, axis), J, bodies, v, rows[d])
     return inner_product(rows, rows) > 1e-12 * lever * lever
 
 
@@ -146,14 +157,16 @@ def shape_patches(
             peak = PEAKED if yielding[p, start].compliance > 0.0 else 1.0
             spread, resists = min(SPREAD * peak * size, 1.0), 0.0
             for k in range(start, end):
-                out = _spread_friction(records[p, k], centre, spread, J, v[p], jacobian[p, k], surface[p, k])
+                out = _spread_friction(
+                    records[p, k], centre, spread, J, bodies, v[p], jacobian[p, k], surface[p, k]
+                )
                 resists += guess[p, k, 0] * spread * out
             k, lever, mu = count[p], spin_levers[site.pair] * peak * size, friction[site.pair]
             if lever > 0.0 and mu > 0.0:
                 records[p, k], own = records[p, start], yielding[p, k]
                 # Against twisting it adds only what the points themselves lack.
                 own.roll, own.twist = mu * load, mu * max(load - resists / lever, 0.0)
-                count[p] += _make_spin(records[p, k], lever, J, v[p], jacobian[p, k], surface[p, k])
+                count[p] += _make_spin(records[p, k], lever, J, bodies, v[p], jacobian[p, k], surface[p, k])
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The Jacobians of sites: how fast each gap opens, and each contact slips, per unit of velocity."""
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -9,8 +10,7 @@ from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner, kernel
 from ...kernels.lanes import clear, inner_product
 from ...kernels.rows import column, store, triple, twist
-from ...kernels.vectors import Vector, add, cross, dot, scale, subtract
-from ..mechanism import Mechanism
+from ...kernels.vectors import Vector, add, apply, cross, dot, scale, subtract
 from .sites import LIMIT, LOOP, MIMIC, SITE, SPIN, Records, Site, Sites, tangents
 
 # A gap that changes by less than this for a unit of every estimated coordinate cannot be acted on.
@@ -28,17 +28,11 @@ class SiteRows:
     origin: Ints  # (N, K), each site's place in the list that it was taken from
 
 
-def moving_bodies(mechanism: Mechanism) -> Ints:
-    """1 for each body that something moves, else 0."""
-    fixed = mechanism.fixed_poses()
-    return np.array([index not in fixed for index in range(len(mechanism.bodies))], dtype=np.int64)
-
-
 def site_rows(
     sites: Sites,
     wanted: Ints,
     body_jacobian: Floats,
-    moving: Ints,
+    bodies: Records,
     v: Floats,
     ahead: float,
     nv: int,
@@ -54,7 +48,7 @@ def site_rows(
     kept = Sites(np.empty((N, K), SITE), np.empty(N, np.int64))
     rows = SiteRows(kept, np.empty((N, K, 3, nv)), np.empty((N, K, 3)), np.empty((N, K), np.int64))
     outputs = kept.records, kept.count, rows.jacobian, rows.surface, rows.origin
-    _fill(sites.records, sites.count, wanted, body_jacobian, moving, v, ahead, *outputs)
+    _fill(sites.records, sites.count, wanted, body_jacobian, bodies, v, ahead, *outputs)
     return rows
 
 
@@ -99,19 +93,19 @@ def _carry_loop(site: Site, body_jacobian: Floats, v: Floats, time: float) -> No
 
 @inner
 def _add_body(
-    J: Floats, arm: Vector, normal: Vector, sign: float, v: Floats, rows: Floats, surface: Floats
+    body: Any, J: Floats, arm: Vector, normal: Vector, sign: float, v: Floats, rows: Floats, surface: Floats
 ) -> None:
-    first, second = tangents(normal)
-    for j in range(len(v)):
+    (first, second), nv = tangents(normal), rows.shape[1]
+    axes = scale(sign, normal), scale(sign, first), scale(sign, second)
+    for j in range(body.first, body.first + body.size):
         turn, move = column(J, j)
-        moved = scale(sign, add(move, cross(turn, arm)))
-        along = dot(normal, moved), dot(first, moved), dot(second, moved)
-        if j < rows.shape[1]:
-            rows[0, j] += along[0]
-            rows[1, j] += along[1]
-            rows[2, j] += along[2]
-        else:
-            store(surface, add(triple(surface), scale(v[j], along)))
+        along = apply(axes, add(move, cross(turn, arm)))
+        rows[0, j] += along[0]
+        rows[1, j] += along[1]
+        rows[2, j] += along[2]
+    if body.is_carried:
+        spin, velocity = twist(J[:, nv:], v[nv:])
+        store(surface, add(triple(surface), apply(axes, add(velocity, cross(spin, arm)))))
 
 
 @inner
@@ -133,7 +127,7 @@ def _fill(
     given_count: Ints,
     wanted: Ints,
     body_jacobian: Floats,
-    moving: Ints,
+    bodies: Records,
     v: Floats,
     ahead: float,
     records: Records,
@@ -156,15 +150,14 @@ def _fill(
             elif site.pair == MIMIC:
                 rows[0, site.a], rows[0, site.b] = site.normal[0], site.normal[1]
             else:
+                a, b = bodies[site.a], bodies[site.b]
                 if ahead and site.pair == LOOP:
                     _carry_loop(site, J, v[p], ahead)
                 elif ahead:
-                    _carry_forward(site, J, moving[site.b], v[p], ahead)
-                _add_body(J[site.a], triple(site.arm_a), triple(site.normal), 1.0, v[p], rows, surface[p, k])
-                if moving[site.b]:
-                    _add_body(
-                        J[site.b], triple(site.arm_b), triple(site.normal), -1.0, v[p], rows, surface[p, k]
-                    )
+                    _carry_forward(site, J, b.moves, v[p], ahead)
+                normal = triple(site.normal)
+                _add_body(a, J[site.a], triple(site.arm_a), normal, 1.0, v[p], rows, surface[p, k])
+                _add_body(b, J[site.b], triple(site.arm_b), normal, -1.0, v[p], rows, surface[p, k])
             if inner_product(rows[0], rows[0]) > _IMMOVABLE**2 and not _is_repeat(records[p], jacobian[p], k):
                 k += 1
         count[p] = k

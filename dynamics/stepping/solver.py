@@ -17,7 +17,8 @@ import numpy as np
 
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner, kernel
-from ...kernels.lanes import add_scaled, copy
+from ...kernels.lanes import add_scaled, clear, copy
+from ...kernels.products import add_product
 from ...kernels.vectors import Vector
 
 OPEN, STICKING, SLIDING = 0, 1, 2
@@ -131,15 +132,8 @@ def solve(
 @inner
 def _prepare(inverse_mass: Floats, J: Floats, compliance: float, response: Floats, local: Floats) -> None:
     """Fill M⁻¹ Jᵀ of one contact, and the numbers of its own 3 x 3 block that a sweep needs."""
-    for i in range(J.shape[1]):
-        x = y = z = 0.0
-        for j in range(J.shape[1]):
-            x, y, z = (
-                x + inverse_mass[i, j] * J[0, j],
-                y + inverse_mass[i, j] * J[1, j],
-                z + inverse_mass[i, j] * J[2, j],
-            )
-        response[0, i], response[1, i], response[2, i] = x, y, z
+    clear(response)
+    add_product(response, 1.0, J, inverse_mass)
     normal = a = b = c = first = second = 0.0
     for j in range(J.shape[1]):
         normal += J[0, j] * response[0, j]

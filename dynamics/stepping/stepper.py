@@ -24,8 +24,8 @@ from ..mechanism.coordinates import Coordinates
 from .fingers import REACH, SINK, Fingers, plan_travel, preload_pads, soften_pads
 from .free_motion import Drive, FreeDynamics, FreeMotion, with_driven
 from .offsets import CLEARANCES, SURFACE, free_velocity, normal_offsets
-from .patches import LOAD, let_creep, recall, remember, shape_patches, spin_lever
-from .site_jacobians import SiteRows, moving_bodies, site_rows
+from .patches import CREEP, LOAD, let_creep, recall, remember, shape_patches, spin_lever
+from .site_jacobians import SiteRows, site_rows
 from .sites import Records, SiteFinder, Sites
 from .solver import (
     OPENING,
@@ -40,8 +40,6 @@ from .solver import (
     solve,
 )
 from .values import VALUES, body_table, loose_table, reweigh
-
-CREEP = 0.1
 
 
 @attrs.frozen(eq=False)
@@ -97,7 +95,6 @@ class Stepper:
         self.mechanism = mechanism
         self.coordinates = Coordinates(mechanism)
         self.finder = SiteFinder(mechanism, backend)
-        self.moving = moving_bodies(mechanism)
         self.levers = levers(mechanism)
         self._dynamics = FreeDynamics(mechanism, backend)
         self._solves, self._tolerance, self._sweeps, self._solver = solves, tolerance, sweeps, solver
@@ -174,7 +171,7 @@ class Stepper:
         self, given: "_Given", sites: Sites, wanted: Ints, v: Floats, ahead: float, room: int = 0
     ) -> SiteRows:
         J, nv = given.free.kinematics.jacobian, self.mechanism.estimated_nv
-        return site_rows(sites, wanted, J, self.moving, v, ahead, nv, room)
+        return site_rows(sites, wanted, J, self.bodies, v, ahead, nv, room)
 
     def _final(self, given: "_Given", pose: Solve, mean_v: Floats) -> Solve:
         """On the contacts that `pose` closed. Fingers that did not reach their stop go on pressing."""

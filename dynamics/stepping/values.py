@@ -18,8 +18,11 @@ from .sites import Records, Site, in_world
 from .solver import SLIDING
 
 ON_FIXED, ON_MOVING, PATCH, MASS, CENTRE, VALUES = 0, 1, 2, 3, 4, 7
-# `tilt` is one over a body's radius. Its tree has `size` velocities from `first` on.
-BODY = np.dtype([*((name, np.int64) for name in ("tree", "moves", "first", "size")), ("tilt", float)])
+# `tilt` is one over a body's radius. Its tree has `size` velocities from `first` on. It `is_carried` if a
+# driven joint moves it.
+BODY = np.dtype(
+    [*((name, np.int64) for name in ("tree", "moves", "is_carried", "first", "size")), ("tilt", float)]
+)
 _SHARED = math.sqrt(0.5)  # Between two trees, a factor is in as much doubt as either's.
 
 
@@ -30,7 +33,15 @@ def body_table(mechanism: Mechanism) -> Records:
         own = [other.joint.v for other in mechanism.bodies if other.tree == body.tree >= 0]
         first = min((v.start for v in own if v.stop > v.start), default=0)
         end = max((v.stop for v in own if v.stop > v.start), default=0)
-        table[index] = body.tree, index not in fixed, first, end - first, 1 / (body.radius or np.inf)
+        is_carried = body.joint.driven or table[body.joint.parent]["is_carried"]
+        table[index] = (
+            body.tree,
+            index not in fixed,
+            is_carried,
+            first,
+            end - first,
+            1 / (body.radius or np.inf),
+        )
     return table
 
 

@@ -66,7 +66,7 @@ class Feasibility:
         )
         wanted = (violating[:, None] & ~self._is_pad[pairs]).astype(np.int64)
         still = np.zeros((N, layout.mechanism.nv))
-        found = site_rows(sites, wanted, kinematics.jacobian, self._stepper.moving, still, 0.0, layout.nv)
+        found = site_rows(sites, wanted, kinematics.jacobian, self._stepper.bodies, still, 0.0, layout.nv)
         records, count = found.sites.records, found.sites.count
         used = np.arange(records.shape[1]) < count[:, None]
         gaps = self._gaps(records, used)

@@ -35,7 +35,7 @@ class Feeling:
 
     def __init__(self, scene: Scene, layout: Layout) -> None:
         mechanism, self._layout, self._gauges = layout.mechanism, layout, []
-        self._tolerance = scene.tolerance
+        self._tolerance, self._pair_slots = scene.tolerance, layout.first_pair + layout.body_pair_of
         self._carried = np.zeros((len(layout.wrench_sensors), len(mechanism.bodies)), np.int64)
         for row, index in enumerate(layout.wrench_sensors):
             sensor = scene.sensors[index]
@@ -92,7 +92,7 @@ class Feeling:
             if reading := readings.get(gauge.sensor):
                 given = reading, wrench, old, P, gauge.place, weights, self._tolerance
                 slot = slots[:, self._layout.first_wrench + row]
-                fit += judge_touch(step, self._carried[row], *given, slot)
+                fit += judge_touch(step, self._carried[row], *given, slot, self._pair_slots, slots)
         return fit
 
 

@@ -21,7 +21,7 @@ from .felt import Feeling
 from .impacts import Impacts
 from .noise import ProcessNoise
 from .plausibility import Plausibility
-from .sampling import deviations
+from .sampling import deviations, mark_copies
 from .slope_limits import SlopeLimits
 from .tally import Tally
 
@@ -87,7 +87,9 @@ class ContactModel:
         self.slope_limits.apply(linear, step, belief, draw.retention)
         self.tally.record(step, modes, control.elapsed, draw.margin)
         noise = self.impacts.noise(step, slots)
-        fit = self.feeling.apply(linear, step, gauges, points, belief, control.biases, control.wrenches, noise, slots)
+        fit = self.feeling.apply(
+            linear, step, gauges, points, belief, control.biases, control.wrenches, noise, slots
+        )
         return ContactTransition(
             modes=modes,
             points=self.layout.manifold.plus(points, linear.coast),
@@ -103,10 +105,8 @@ class ContactModel:
 
     def _parted(self, belief: Belief, is_drawn: Floats, rng: np.random.Generator) -> Floats:
         """The means, with copies moved apart. Where nothing is drawn, they would stay copies for ever."""
-        points, layout = belief.points, self.layout
-        is_copy = np.append(False, (points[1:] == points[:-1]).all(axis=1))
-        is_copy &= ~is_drawn[:, : layout.drawn].all(axis=1)
-        if not is_copy.any():
+        points, layout, is_copy = belief.points, self.layout, np.zeros(len(belief))
+        if not mark_copies(points, is_drawn, layout.drawn, is_copy):
             return points
         P, size = belief.covariance, layout.values.stop
         steps = deviations(P, np.zeros(P.shape[:2]), rng.standard_normal((len(P) + 1) // 2 * size), size)
@@ -120,11 +120,11 @@ class ContactModel:
     def constraints(self, points: Floats, transition: Transition | None) -> Constraints | None:
         if isinstance(transition, ContactTransition):
             given = points, transition.points, transition.step
-            # A crushed particle is many deviations from any free pose, and a projection would hurl it away.
-            crushed = len(self.plausibility.crushed(transition.step))
-            is_done = self.feasibility.is_clear(*given) or 0 < crushed < len(points)
             if self.holds_closed and (closed := self.feasibility.closed(*given)) is not None:
                 return closed
-            if is_done:
+            # A crushed particle is many deviations from any free pose, and a projection would hurl it away.
+            if self.feasibility.is_clear(*given) or 0 < self.plausibility.crushed(
+                transition.step
+            ).sum() < len(points):
                 return None
         return self.feasibility.violated(points, self.driven)

@@ -49,14 +49,14 @@ class Plausibility:
         _add_widths(first.problem.travel, h, self._tolerance, fit)
         if self._most < math.inf:
             _add_jams(*_contacts(last), self._bodies, h * self._most, h * JAM_RATE, fit)
-        fit[self.crushed(step)] -= _CRUSHED
-        return fit - normalised(log_weights + fit)[1] if fit.any() else None
+        fit -= _CRUSHED * self.crushed(step)
+        return fit - normalised(log_weights + fit)[1] if fit.dot(fit) else None
 
-    def crushed(self, step: SolvedStep) -> Ints:
-        """The particles in which a driven body presses another into what cannot yield."""
+    def crushed(self, step: SolvedStep) -> Floats:
+        """1 for the particles in which a driven body presses another into what cannot yield."""
         wedged = step.pose.solution.softness.copy()
         _keep_one_sided(*_contacts(step.pose), self._bodies, wedged)
-        return np.flatnonzero(wedged)
+        return wedged
 
 
 def _contacts(solve: Solve) -> tuple[Records, Ints, Floats, Records]:

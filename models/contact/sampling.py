@@ -6,7 +6,7 @@ import numpy as np
 
 from ...kernels.arrays import Floats
 from ...kernels.jit import kernel
-from ...kernels.lanes import clear, subtract_products
+from ...kernels.lanes import clear, inner_product, subtract_products
 
 # A few particles gain more from calmer draws than they lose by their bias. At this many, the draws have half
 # their variance. From four times as many they are exact, since a long occlusion would add up the bias.
@@ -52,3 +52,14 @@ def _sample(
             subtract_products(sums[j], L[i, j], number)
         for p in range(N):
             found[p, i] = share * sums[i, p]
+
+
+@kernel
+def mark_copies(points: Floats, is_drawn: Floats, drawn: int, is_copy: Floats) -> bool:
+    """Set 1 for each point that repeats the one before and is not drawn whole. False if there is none."""
+    for p in range(1, len(points)):
+        if inner_product(is_drawn[p][:drawn], is_drawn[p]) < drawn:
+            is_copy[p] = 1.0
+            for i in range(points.shape[1]):
+                is_copy[p] *= points[p, i] == points[p - 1, i]
+    return inner_product(is_copy, is_copy) > 0.0

@@ -9,7 +9,8 @@ import numpy as np
 
 from ...dynamics.stepping.values import PATCH, VALUES
 from ...estimation import Belief
-from ...kernels.arrays import Floats
+from ...kernels.arrays import Floats, Ints
+from ...kernels.jit import kernel
 from ..layout import HANDLED, Layout
 from .physical_values import ValuePrior
 
@@ -41,23 +42,37 @@ class Splitting:
         self._handled[layout.values] = np.where(prior.std > 0, HANDLED_VALUES * prior.std, np.inf).ravel()
         self._handled[layout.values][PATCH::VALUES] *= 0.2  # No reading corrects it within a particle.
         self._handled = np.minimum(self._handled, self._widest)
-        self._tree_of = np.zeros(layout.dimension, np.int64)
-        self._tree_of[: layout.nv] = layout.tree_of
-        self._tree_of[layout.values] = np.arange(len(layout.trees)).repeat(VALUES)
-        self._flags = 3 * (len(layout.trees) + np.arange(len(layout.trees))) + HANDLED
+        tree_of = np.zeros(layout.dimension, np.int64)
+        tree_of[: layout.nv] = layout.tree_of
+        tree_of[layout.values] = np.arange(len(layout.trees)).repeat(VALUES)
+        self._flags = 3 * (len(layout.trees) + tree_of) + HANDLED  # of each coordinate's tree
 
     def rows(self, belief: Belief) -> Floats | None:
         # All particles are narrowed at once, so that their draws can balance each other.
-        handled = belief.modes[:, self._flags].max(axis=0)[self._tree_of] > 0
-        most = np.square(np.where(handled, self._handled, self._widest))
-        variances = np.einsum("pii->pi", belief.covariance)
-        wide = np.flatnonzero(variances.max(axis=0) > most)
-        if not len(wide):
+        most = np.zeros(len(self._widest))
+        if not _find_wide(belief.covariance, belief.modes, self._flags, self._handled, self._widest, most):
             return None
+        wide, variances = np.flatnonzero(most), np.einsum("pii->pi", belief.covariance)
         precision = (WIDEST / NARROWED) ** 2 / most[wide] - 1 / np.maximum(variances[:, wide], 1e-300)
         H = np.zeros((len(belief), len(wide), len(most)))
         H[:, np.arange(len(wide)), wide] = np.sqrt(np.maximum(precision, 0.0))
         return H
+
+
+@kernel
+def _find_wide(P: Floats, modes: Floats, flags: Ints, handled: Floats, widest: Floats, most: Floats) -> bool:
+    """Note the `most` variance of each coordinate in which some particle exceeds it. False if none does."""
+    found = False
+    for i in range(len(most)):
+        limit, variance = widest[i] ** 2, 0.0
+        for p in range(len(P)):
+            limit, variance = (
+                handled[i] ** 2 if modes[p, flags[i]] > 0.0 else limit,
+                max(variance, P[p, i, i]),
+            )
+        if variance > limit:
+            found, most[i] = True, limit
+    return found
 
 
 def _is_centred(layout: Layout, body: int) -> bool:

@@ -13,8 +13,8 @@ from ...dynamics.stepping.sites import Records
 from ...dynamics.stepping.stepper import SolvedStep
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner, kernel
-from ...kernels.lanes import inner_product
-from ..layout import DISPUTED, MISS
+from ...kernels.lanes import clear, inner_product
+from ..layout import DISPUTED, MISS, TOUCH
 from ..sensing.wrench import NOTHING, WrenchReading
 
 _CLEAR = 6.0**2  # the sum of squares, in deviations of the noise, from which a wrench is surely one
@@ -35,28 +35,33 @@ def judge_touch(
     weights: Floats,
     tolerance: float,
     slot: Floats,
+    pair_slots: Ints,
+    slots: Floats,
 ) -> Floats:
     """The log of a factor on each weight. The sensor's bias follows `place` + 6 in the (N, n) `states`.
 
-    `expected` (N, 6) is what each particle feels, and the (N, 3) `slot` of its modes is updated.
+    `expected` (N, 6) is what each particle feels, and the sensor's (N, 3) `slot` is updated. So are
+    the `pair_slots` among all `slots`, which then tell of the touch that was felt.
     """
     solve, fit = step.pose, np.zeros(len(P))
     _judge(
         solve.rows.sites.records, solve.problem.count, solve.solution.contact_velocity, solve.rows.surface,
-        step.reach.max(), step.duration, carried, reading.values, reading.variance, expected, states, P, place + 6,
-        weights, SPREAD * tolerance, PLAY * tolerance, slot, fit,
+        step.reach.max(), step.duration, carried, reading.values, reading.variance, expected, states, P,
+        place + 6, weights, SPREAD * tolerance, PLAY * tolerance, slot, pair_slots, slots, fit,
     )  # fmt: skip
     return fit
 
 
 @inner
-def _nearest(sites: Records, u: Floats, surface: Floats, carried: Ints, h: float) -> tuple[float, float]:
-    """The least gap of the carried bodies after the step, and their highest speed at a site."""
-    gap, speed = math.inf, _WAITING
+def _nearest(sites: Records, u: Floats, surface: Floats, carried: Ints, h: float) -> tuple[float, int, float]:
+    """The least gap of the carried bodies after the step, its pair, and their highest speed at a site."""
+    gap, pair, speed = math.inf, -1, _WAITING
     for k in range(len(sites)):
         if sites[k].pair >= 0 and carried[sites[k].a] != carried[sites[k].b]:
-            gap, speed = min(gap, h * u[k, 0]), max(speed, math.sqrt(inner_product(surface[k], surface[k])))
-    return gap, speed
+            speed = max(speed, math.sqrt(inner_product(surface[k], surface[k])))
+            if h * u[k, 0] < gap:
+                gap, pair = h * u[k, 0], sites[k].pair
+    return gap, pair, speed
 
 
 @kernel
@@ -78,6 +83,8 @@ def _judge(
     spread: float,
     play: float,
     slot: Floats,
+    pair_slots: Ints,
+    slots: Floats,
     fit: Floats,
 ) -> None:
     wrong = 0.0
@@ -88,12 +95,16 @@ def _judge(
                 noise = variance[i] + P[p, bias + i, bias + i]
                 felt += (reading[i] - states[p, bias + i]) ** 2 / noise
                 own += expected[p, i] ** 2 / noise
-        gap, speed = _nearest(sites[p][: count[p]], u[p], surface[p], carried, h)
+        gap, pair, speed = _nearest(sites[p][: count[p]], u[p], surface[p], carried, h)
         before, free = slot[p, MISS], 0.0
         if felt > _CLEAR and inner_product(expected[p], expected[p]) < NOTHING**2:
             slot[p, MISS] = max(before, min(gap, unseen))
+            if gap < play:
+                slots[p, pair_slots[pair], TOUCH] = 1.0
         elif felt < 0.5 * _CLEAR and own > _CLEAR:
             slot[p, MISS], free = before + h * speed, play
+            if pair >= 0:
+                clear(slots[p, pair_slots[pair]])
         else:
             slot[p, MISS] *= felt <= _CLEAR and gap < play
             continue

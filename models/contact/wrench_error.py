@@ -47,11 +47,10 @@ def model_error(
     feels = np.abs(np.hstack([wrench, before])).max(axis=1) > NOTHING
     weights = weights * feels / max(weights.dot(feels), 1e-300)
     repeats = max(LASTING / step.duration, 1.0)
-    shares = np.array([FREE, SLIPPING, STUCK, REACTION, PLACE, repeats, CHANGE, STRETCH / LASTING, PLACE_THROUGH])
     _sum_errors(
         last.rows.sites.records, last.problem.count, last.solution.impulse, last.solution.mode,
         last.solution.contact_velocity, last.problem.travel, carried, origins, R_WS, wrench, before, weights,
-        step.duration, shares, found,
+        step.duration, repeats, found,
     )  # fmt: skip
     return feels[:, None, None] * found
 
@@ -98,11 +97,9 @@ def _sum_errors(
     before: Floats,
     weights: Floats,
     h: float,
-    shares: Floats,
+    repeats: float,
     found: Floats,
 ) -> None:
-    (free, slipping, stuck), (reaction, place, repeats) = triple(shares), triple(shares[3:])
-    change, brisk, place_through = triple(shares[6:])
     clear(found)
     for p in range(len(count)):
         R_SW, force = transpose(matrix_of(R_WS[p])), triple(wrench[p])
@@ -116,20 +113,20 @@ def _sum_errors(
             if site.pair >= 0 and carried[site.a] == carried[site.b] and push > 0.0:
                 # A grasp passes a moment on, and a single touch cannot.
                 where = add(triple(origins[p, site.b]), triple(site.arm_b)) if is_gripped else point
-                share, load = stuck, through * push
+                share, load = STUCK, through * push
                 if mode[p, k] == SLIDING:
-                    slowness = brisk / math.hypot(u[p, k, 1], u[p, k, 2])
-                    share, load = slipping, load * min(max(slowness, 1.0), _SLOWEST)
+                    slowness = STRETCH / LASTING / math.hypot(u[p, k, 1], u[p, k, 2])
+                    share, load = SLIPPING, load * min(max(slowness, 1.0), _SLOWEST)
                 _add_any_force(load * share**2, R_SW, where, found)
-                _add_force(load * reaction**2, R_SW, where, unit(in_world(site, impulse[p, k])), found)
+                _add_force(load * REACTION**2, R_SW, where, unit(in_world(site, impulse[p, k])), found)
         jump = subtract(force, triple(before[p]))
         _add_any_force(
-            weights[p] * (repeats * free**2 * dot(force, force) + change**2 * dot(jump, jump)),
+            weights[p] * (repeats * FREE**2 * dot(force, force) + CHANGE**2 * dot(jump, jump)),
             R_SW,
             point,
             found,
         )
         for i in range(3, 6):
-            found[i, i] += weights[p] * repeats * place**2 * dot(force, force)
-            found[i, i] += through * others * place_through**2
-            found[i, i] += weights[p] * (change * (wrench[p, i] - before[p, i])) ** 2
+            found[i, i] += weights[p] * repeats * PLACE**2 * dot(force, force)
+            found[i, i] += through * others * PLACE_THROUGH**2
+            found[i, i] += weights[p] * (CHANGE * (wrench[p, i] - before[p, i])) ** 2

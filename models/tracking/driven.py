@@ -23,7 +23,9 @@ class DrivenPath:
         self._manifold = VectorsAndRotations(coordinates.nq, coordinates.quaternions.tolist())
         self._default = mechanism.default_q[mechanism.estimated_nq :]
         names = columns.position_columns(mechanism)[mechanism.estimated_nq :]
-        self._places = [[names.index(name) for name in group] for group in columns.driven_columns(mechanism)]
+        self._places = [
+            np.array(list(map(names.index, group))) for group in columns.driven_columns(mechanism)
+        ]
         self.count = len(self._places)
         self._mimics = [
             (names.index(f"{mimic.follower}.q"), names.index(f"{mimic.leader}.q"), mimic)
@@ -67,7 +69,7 @@ class DrivenPath:
 
     def filled(self, positions: Floats, fallback: Floats | None = None) -> Floats:
         """With `fallback`, or else the model's defaults, for what is not known."""
-        if not self.count:
+        if not math.isnan(positions.dot(positions)):
             return positions
         return np.where(np.isnan(positions), self._default if fallback is None else fallback, positions)
 

@@ -1,5 +1,6 @@
 """From a row of named values to what happened when."""
 
+import itertools
 import math
 import reprlib
 from collections.abc import Iterable, Mapping
@@ -46,6 +47,15 @@ class RowParser:
         self._scene = scene
         self._sensors = [sensor.columns for sensor in scene.sensors]
         self._driven = scene.driven_columns
+        groups = [*self._sensors, *self._driven]
+        self._names, ends = (
+            [name for group in groups for name in group],
+            itertools.accumulate(map(len, groups)),
+        )
+        self._groups = [
+            (group, slice(end - len(group), end), group[-1].endswith(".qz"))
+            for group, end in zip(groups, ends, strict=True)
+        ]
         self._inputs = {name: index for index, name in enumerate(scene.input_columns)}
         self._readable = frozenset(name for group in self._sensors for name in group)
         # A table needs one column of each of these groups.
@@ -64,24 +74,23 @@ class RowParser:
             values = self._by_full_name(values)
         if not values:
             return [Event(t, _NOTHING, _NOTHING, _NOTHING, True)]
-        events, readings = [], {}
-        for index, sensor in enumerate(self._scene.sensors):
-            reading = _group(t, values, self._sensors[index])
-            if reading is None:
+        events, readings, driven = [], {}, {}
+        numbers, sensors = _numbers(t, values, self._names), self._scene.sensors
+        is_missing = np.isnan(numbers).tolist()
+        for index, (names, place, turns) in enumerate(self._groups):
+            if all(is_missing[place]) or (turns and not _normalise(t, names, numbers[place])):
                 continue
-            if isinstance(sensor, TouchSensor) and not 0 <= reading[0] <= 1:
-                raise ValueError(f"At t = {t}, {sensor.columns[0]} is {reading[0]:g}. Give 0 or 1.")
-            if sensor.delay:
-                events.append(Event(t - sensor.delay, {index: reading}, _NOTHING, _NOTHING, False))
-            else:
-                readings[index] = reading
-        driven = {}
-        for index, names in enumerate(self._driven):
-            position = _group(t, values, names)
-            if position is not None:
-                if np.isnan(position).any():
+            own = numbers[place]
+            if index >= len(sensors):
+                if any(is_missing[place]) or (turns and math.isnan(own[-1])):
                     raise ValueError(f"At t = {t}, some of {', '.join(names)} are missing. Give all or none.")
-                driven[index] = position
+                driven[index - len(sensors)] = own
+            elif isinstance(sensors[index], TouchSensor) and not 0 <= own[0] <= 1:
+                raise ValueError(f"At t = {t}, {names[0]} is {own[0]:g}. Give 0 or 1.")
+            elif delay := sensors[index].delay:
+                events.append(Event(t - delay, {index: own}, _NOTHING, _NOTHING, False))
+            else:
+                readings[index] = own
         inputs = {}
         for name in () if self._inputs.keys().isdisjoint(values) else values.keys() & self._inputs:
             if not math.isnan(number := _number(t, name, values[name])):
@@ -152,18 +161,24 @@ def _number(t: float, name: str, value: Any) -> float:
     return number
 
 
-def _group(t: float, values: Mapping[str, Any], names: tuple[str, ...]) -> Floats | None:
-    """The values of these columns with a unit quaternion, or None if there are none."""
-    numbers: list[Any] = list(map(values.get, names))
-    if set(map(type, numbers)) != {float} or not sum(map(abs, numbers)) <= LARGEST_VALUE:
-        numbers = [_number(t, name, value) for name, value in zip(names, numbers, strict=True)]
-    if names[-1].endswith(".qz"):
-        length = math.hypot(*numbers[-4:])
-        if length == 0 and not any(numbers):
-            return None  # How trackers say that they lost the body.
-        if length != 0 and abs(length - 1) > 0.1:
-            raise ValueError(
-                f"At t = {t}, {', '.join(names[-4:])} have the length {length:.3g}. Give a unit quaternion."
-            )
-        numbers[-4:] = [x / length if length else math.nan for x in numbers[-4:]]
-    return None if all(map(math.isnan, numbers)) else np.array(numbers)
+def _numbers(t: float, values: Mapping[str, Any], names: list[str]) -> Floats:
+    """The values of these columns, with NaN for those that have none."""
+    given = list(map(values.get, names, itertools.repeat(math.nan)))
+    if set(map(type, given)) <= {float, np.float64}:
+        numbers = np.array(given)
+        if not np.count_nonzero(np.abs(numbers) > LARGEST_VALUE):
+            return numbers
+    return np.array([_number(t, name, value) for name, value in zip(names, given, strict=True)])
+
+
+def _normalise(t: float, names: tuple[str, ...], numbers: Floats) -> bool:
+    """Make the last four numbers a unit quaternion, or else NaN. False if nothing is left."""
+    length = math.hypot(*numbers[-4:].tolist())
+    if length == 0 and not numbers.any():
+        return False  # How trackers say that they lost the body.
+    if length != 0 and abs(length - 1) > 0.1:
+        raise ValueError(
+            f"At t = {t}, {', '.join(names[-4:])} have the length {length:.3g}. Give a unit quaternion."
+        )
+    numbers[-4:] /= length or math.nan
+    return length > 0 or not np.isnan(numbers).all()

@@ -23,12 +23,12 @@ class Footprint:
     trees: list[int]
     places: Ints  # of `q` among the scene's positions
     q: Floats
-    reaches: Floats  # (trees, 2), in metres and in m/s, over all particles that matter
+    reaches: Floats  # (trees, 3): in metres and in m/s over all particles that matter, and the typical speed
     is_still: bool
 
     @classmethod
     def of(cls, belief: Belief, layout: Layout) -> "Footprint":
-        reaches = np.empty((len(layout.trees), 2))
+        reaches = np.empty((len(layout.trees), 3))
         typical = _measure(
             belief.points, belief.covariance, belief.log_weights, layout.manifold.starts, layout.levers,
             layout.turning, layout.tree_of, reaches, np.empty(layout.dimension), np.empty((len(reaches), 4)),
@@ -69,4 +69,6 @@ def _measure(
         for t in range(len(reaches)):
             reaches[t, 0] = max(reaches[t, 0], math.sqrt(squares[t, 0]) + math.sqrt(squares[t, 1]))
             reaches[t, 1] = max(reaches[t, 1], math.sqrt(squares[t, 2]) + math.sqrt(squares[t, 3]))
+            if p == typical:
+                reaches[t, 2] = math.sqrt(squares[t, 2])
     return typical

@@ -50,7 +50,7 @@ class Grouping:
         group = np.full(self._count, -1)
         for index, island in enumerate(islands):
             group[island.footprint.trees] = index
-        near, known = self._surroundings.near(islands, group, drive), {i.trees: i for i in islands}
+        near, known = self._surroundings.near(islands, group, drive, stride.t), {i.trees: i for i in islands}
         felt = near.felt * (group >= 0)
         groups = list(known)
         if self._count > 1:
@@ -87,7 +87,8 @@ class Grouping:
         leader = max(followers, key=lambda follower: (follower.losses, follower.lead))
         follower = attrs.evolve(leader, belief=gathered(layout, layouts, [f.belief for f in followers]))
         belief = gathered(layout, layouts, beliefs)
-        return Island(trees, belief, follower, Footprint.of(belief, layout))
+        since = max(old.since for _, old in sources)
+        return Island(trees, belief, follower, Footprint.of(belief, layout), since)
 
 
 def _is_under_way(island: Island) -> bool:

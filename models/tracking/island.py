@@ -51,6 +51,7 @@ class Island:
     belief: Belief
     follower: Follower
     footprint: Footprint
+    since: float  # when the last of its trees was first read
     feasible: bool = True  # False if no particle could be freed from overlap
     contacts: Floats | None = None  # as `closed_contacts` has them
     calm: int = 0  # how many whole rows in a row have left it still
@@ -166,7 +167,7 @@ class IslandFilter:
         self._noise.draw_regimes(belief.modes, rng)
         belief, feasible = self.rbpf(stride.driven).project(belief)
         follower = follower_of(point, covariances.mean(axis=0), stride.t)
-        return Island(layout.trees, belief, follower, Footprint.of(belief, layout), feasible)
+        return Island(layout.trees, belief, follower, Footprint.of(belief, layout), stride.t, feasible)
 
     def advance(self, island: Island, stride: Stride, nearby: Nearby, rng: np.random.Generator) -> Outcome:
         """One step of the RBPF, checked against the follower if there are readings."""
@@ -213,7 +214,9 @@ class IslandFilter:
         if drive and (nearby.is_stirred or _is_pushed(drive)):
             calm = 0
         longest = LONGEST_STEP if calm >= _ASLEEP else longest
-        after = Island(island.trees, belief, follower, footprint, feasible, contacts, calm, biases, longest)
+        after = Island(
+            island.trees, belief, follower, footprint, island.since, feasible, contacts, calm, biases, longest
+        )
         return Outcome(after, island.belief, tuple(steps), verdicts, lost)
 
     def _reviewed(

@@ -13,8 +13,8 @@ from ...kernels.arrays import Floats
 from ...kernels.jit import kernel
 from ..layout import Layout
 
-FEWEST, _MOST = 32, 160
-_SURE, _UNSURE = 200.0, 540.0  # over the number of velocities
+FEWEST, _MOST = 32, 96
+_SURE, _UNSURE = 200.0, 390.0  # over the number of velocities
 _DOUBT = 0.15  # m/s, the deviation of the velocity from which a belief is wholly unsure
 # Smoothing picks among the particles of the past, so it needs more of them.
 FOR_SMOOTHING = 192

@@ -71,13 +71,13 @@ class Strides:
     def _can_wait(self, event: Event, state: State, driven: Floats, inputs: Floats) -> bool:
         """Whether one step can still reach the next event, if that comes as soon as this one did."""
         path, span = self._path, event.t - state.simulated
-        if span + event.t - state.t > state.longest or inputs is not state.inputs:
+        if span + event.t - state.t > max(state.longest, USUAL_STEP) or inputs is not state.inputs:
             return False
         for sensor, reading in event.readings.items():
             if sensor not in self._leaps:
                 return False
-            change = reading[:3] - state.gauges.wrists[sensor].past.previous[:3]
-            if span > 0.9 * USUAL_STEP and (np.abs(change) > self._leaps[sensor]).any():
+            previous = state.gauges.wrists[sensor].past.previous
+            if span > 0.9 * USUAL_STEP and any(np.abs(reading[:3] - previous[:3]) > self._leaps[sensor]):
                 return False
         if not path.count:
             return True

@@ -21,6 +21,8 @@ from .island import Island
 # Trees part only when they are this much farther apart than it took to join them, lest they flutter.
 _PARTING = 1.5
 _MOST_DOUBT = 3.0  # radii of a body; a wider tree would join all others
+# So would a tree that may still have any velocity. For these seconds after its start it has this many radii.
+_NEW, _NEW_DOUBT = 0.3, 0.15
 
 
 @record(eq=False)
@@ -46,13 +48,15 @@ class Surroundings:
         carried = [carried_bodies(mechanism, s) for s in scene.sensors if isinstance(s, WrenchSensor)]
         self._carried = np.array(carried, dtype=np.int64).reshape(-1, len(self._trees))
 
-    def near(self, islands: Sequence[Island], group: Ints, drive: Drive) -> Near:
-        """For the step of this drive. `group` has the island of each tree, or -1."""
+    def near(self, islands: Sequence[Island], group: Ints, drive: Drive, t: float) -> Near:
+        """For the step of this drive, which ends at `t`. `group` has the island of each tree, or -1."""
         q, T, h = self._q.copy(), self._count, drive.duration
-        q[self._nq :], reaches = drive.q, np.zeros((T, 2))
+        q[self._nq :], reaches = drive.q, np.zeros((T, 4))
         for island in islands:
             footprint = island.footprint
-            q[footprint.places], reaches[footprint.trees] = footprint.q, footprint.reaches
+            q[footprint.places], reaches[footprint.trees, :3] = footprint.q, footprint.reaches
+            if t - island.since < _NEW:
+                reaches[footprint.trees, 3] = 1.0
         placed, margins = self._backend.kinematics(q[None]), np.empty((len(self._trees), 2))
         v, near = np.concatenate([np.zeros(self._nv), drive.v]), Near(*_blank(T, len(self._carried)))
         moving = np.empty(len(self._trees), np.int64)
@@ -83,7 +87,10 @@ def _margins(
     margins: Floats,
     moving: Ints,
 ) -> float:
-    """How far each body may get from its typical pose, and likely. Returns the widest gap that may close."""
+    """How far each body may get from its typical pose, and likely. Returns the widest gap that may close.
+
+    `reaches` has each tree's row of its footprint, and then 1 if it is new.
+    """
     widest = 0.0
     for b in range(len(trees)):
         spin, velocity = twist(J[b], v)
@@ -93,6 +100,9 @@ def _margins(
             doubt, speed = reaches[trees[b], 0], driven + reaches[trees[b], 1]
         margins[b, 0] = least + doubt + 2.0 * h * speed
         margins[b, 1] = least + min(doubt, _MOST_DOUBT * radii[b]) + 2.0 * h * speed
+        if trees[b] >= 0 and reaches[trees[b], 3]:
+            speed = driven + reaches[trees[b], 2]
+            margins[b, 1] = least + min(doubt, _NEW_DOUBT * radii[b]) + h * speed
         widest = max(widest, margins[b, 0] if radii[b] > 0.0 else 0.0)
     return 2.0 * _PARTING * widest
 

@@ -73,7 +73,8 @@ class Table:
         lasting = (CLEARANCES + VALUES) * mechanism.tree_count + WRENCH * len(scene.sensors)
         # A kernel holds the interpreter's lock, so threads can share this.
         self._scratch = np.empty((5, nq + nv + lasting)), np.empty((4, 4))
-        self._slots: dict[tuple[int, ...], tuple[Ints, Ints, Ints]] = {}
+        self._slots: dict[tuple[int, ...], tuple[Ints, Ints, Ints, Ints]] = {}
+        self._last: dict[int, tuple[Belief, Floats]] = {}  # by an island's first tree
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _table_of, (self.engine.scene, self.engine.options)
@@ -93,18 +94,7 @@ class Table:
         values = np.zeros(len(self.columns))
         values[0] = state.t
         for part in parts:
-            belief, layout = part.belief, part.layout
-            particles = belief.points, belief.covariance, belief.log_weights, belief.modes
-            _fill(
-                *particles,
-                layout.manifold.starts,
-                *self._slots_of(layout),
-                3 * layout.first_pair,
-                values,
-                *self._scratch,
-            )
-            if self._inertias:
-                self._convert_inertias(layout.trees, values)
+            self._write(part, values)
         if len(self._driven):
             values[self._driven] = self.engine.path.filled(state.driven)
         for body, (places, chosen) in self._derived.items():
@@ -116,6 +106,28 @@ class Table:
             if island.mismatch:
                 values[self.index["mismatch"]] = 1.0
         return values
+
+    def _write(self, part: Part, values: Floats) -> None:
+        belief, layout = part.belief, part.layout
+        means, stds, tallies, places = self._slots_of(layout)
+        # An island that sleeps shows the same belief row after row.
+        last = self._last.get(layout.trees[0])
+        if last and last[0] is belief:
+            values[places] = last[1]
+            return
+        particles = belief.points, belief.covariance, belief.log_weights, belief.modes
+        _fill(
+            *particles,
+            layout.manifold.starts,
+            means,
+            stds,
+            tallies,
+            3 * layout.first_pair,
+            values,
+            *self._scratch,
+        )
+        self._convert_inertias(layout.trees, values)
+        self._last[layout.trees[0]] = belief, values[places]
 
     def body_state(self, state: State, parts: Sequence[Part], name: str) -> Floats:
         """The values of `BODY_COLUMNS` and then of `PLANAR_COLUMNS` for any body, in the world."""
@@ -179,8 +191,8 @@ class Table:
     def _places(self, names: Sequence[str] | dict[str, int]) -> Ints:
         return np.array([self.index[name] for name in names], dtype=np.int64)
 
-    def _slots_of(self, layout: Layout) -> tuple[Ints, Ints, Ints]:
-        """The column of each number of a point, of a step's deviation and of the modes, or -1."""
+    def _slots_of(self, layout: Layout) -> tuple[Ints, Ints, Ints, Ints]:
+        """The column of each number of a point, of a step's deviation and of the modes, or -1; and all."""
         if layout.trees not in self._slots:
             mechanism, nq, nv = self.engine.scene.mechanism, layout.nq, layout.nv
             means, stds, modes = (
@@ -201,7 +213,8 @@ class Table:
                         self._places(self._inertias[tree][0]),
                     )
                     means[first + nq - nv :][:4], stds[first:][:4] = places[:4], places[4:]
-            self._slots[layout.trees] = means, stds, modes
+            every = np.concatenate([means, stds, modes])
+            self._slots[layout.trees] = means, stds, modes, every[every >= 0]
         return self._slots[layout.trees]
 
 

@@ -12,8 +12,9 @@ from scipy.spatial.transform import Rotation
 
 from contactfilter.dynamics import Loop, make_backend
 from contactfilter.dynamics.mechanism.coordinates import Coordinates
-from contactfilter.dynamics.stepping.site_jacobians import moving_bodies, site_rows
+from contactfilter.dynamics.stepping.site_jacobians import site_rows
 from contactfilter.dynamics.stepping.sites import LIMIT, LOOP, SiteFinder
+from contactfilter.dynamics.stepping.values import body_table
 
 from contact_cases import Bench
 from gaussians import generators
@@ -39,9 +40,9 @@ class Probe:
         """The records, Jacobians and surface velocities of one state's sites."""
         kinematics = self.backend.kinematics(q[None])
         sites = self.finder.find(q[None], kinematics, np.array([reach]))
-        wanted, moving = np.ones(sites.records.shape, np.int64), moving_bodies(self.mechanism)
+        wanted, bodies = np.ones(sites.records.shape, np.int64), body_table(self.mechanism)
         rows = site_rows(
-            sites, wanted, kinematics.jacobian, moving, v[None], 0.0, self.mechanism.estimated_nv
+            sites, wanted, kinematics.jacobian, bodies, v[None], 0.0, self.mechanism.estimated_nv
         )
         used = slice(rows.sites.count[0])
         return rows.sites.records[0, used], rows.jacobian[0, used], rows.surface[0, used]
