@@ -17,7 +17,7 @@ from .physical_values import ValuePrior
 # Deviations in radians: the most that an angle may have, and what it is left with. Others are in proportion.
 WIDEST, NARROWED = 0.5, 0.3
 # While a body is handled: the most in metres for its pose, and as a share of the prior's for its values.
-HANDLED_POSE, HANDLED_VALUES = 0.001, 0.7
+HANDLED_POSE, HANDLED_VALUES = 0.0012, 0.7
 
 
 class Splitting:

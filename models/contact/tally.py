@@ -17,7 +17,7 @@ from .impacts import trees_of
 
 _ROLLING = 0.25  # Rolling brings fewer surprises than sliding or tumbling: this share of its speed counts.
 # Real pads creep. A grasp at the limit of its friction is as uncertain as one that slides at this many m/s.
-CREEP = 0.09
+CREEP = 0.05
 _HOLDING = 0.25  # the least share of a gripper's force that a held body bears
 _AHEAD = 3.0  # steps before a driven body may touch it, from which a body is handled
 

@@ -1,7 +1,8 @@
 """How many particles an island needs for its next step.
 
 Particles stand for the contact states that may come next. The more the velocity is in doubt, the more of
-those are in question. A larger island gets fewer particles, since each then costs more.
+those are in question. That does not hold while a robot handles the island, since nothing is drawn then, and
+more particles would be mere copies. A larger island gets fewer particles, since each then costs more.
 """
 
 import math
@@ -11,10 +12,10 @@ import attrs
 from ...estimation import Belief
 from ...kernels.arrays import Floats
 from ...kernels.jit import kernel
-from ..layout import Layout
+from ..layout import HANDLED, Layout
 
-FEWEST, _MOST = 32, 96
-_SURE, _UNSURE = 200.0, 390.0  # over the number of velocities
+FEWEST, _MOST = 16, 96
+_SURE, _UNSURE = 80.0, 160.0  # over the root of the number of velocities
 _DOUBT = 0.15  # m/s, the deviation of the velocity from which a belief is wholly unsure
 # Smoothing picks among the particles of the past, so it needs more of them.
 FOR_SMOOTHING = 192
@@ -24,8 +25,8 @@ _SLACK = 1.35
 
 def needed(layout: Layout, doubt: float = math.inf) -> int:
     """For a velocity with this deviation."""
-    count = (_SURE + (_UNSURE - _SURE) * min(doubt / _DOUBT, 1.0)) / layout.nv
-    return min(max(8 * round(count / 8), FEWEST), _MOST)
+    count = (_SURE + (_UNSURE - _SURE) * min(doubt / _DOUBT, 1.0)) / math.sqrt(layout.nv)
+    return min(max(4 * round(count / 4), FEWEST), _MOST)
 
 
 @attrs.frozen(eq=False)
@@ -40,8 +41,9 @@ class ParticleCount:
             return self.fixed
         layout, now = self.layout, len(belief)
         doubt = _velocity_doubt(belief.points, belief.covariance, belief.log_weights, layout.sizes)
-        wanted = needed(layout, doubt)
-        return wanted if max(wanted / now, now / wanted) > _SLACK or wanted == FEWEST else now
+        least = needed(layout, 0.0)
+        wanted = least if belief.modes[0, 3 * len(layout.trees) + HANDLED] > 0 else needed(layout, doubt)
+        return wanted if max(wanted / now, now / wanted) > _SLACK or wanted == least else now
 
 
 @kernel
