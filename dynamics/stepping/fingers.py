@@ -23,7 +23,7 @@ from .solver import OPENING, SLACK, STOP
 # In tolerances of the scene: how far fingers may close beyond their reading to find a body; how far their
 # reading may lie inside one before it cannot be there; and how far a point of a pad yields to a quarter of
 # the force.
-REACH, THROUGH, SINK = 1.5, 5.0, 0.35
+REACH, THROUGH, SINK = 1.5, 5.0, 0.25
 # Fingers that the log moves by their reach within this many steps have not stopped on anything.
 _STEPS = 3.0
 _OPPOSED = -0.3  # the cosine between two normals

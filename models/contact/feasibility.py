@@ -47,6 +47,14 @@ class Feasibility:
             layout.turning, _AIM * self._tolerance,
         )  # fmt: skip
 
+    def clear_for(self, points: Floats, coasted: Floats, step: SolvedStep) -> float:
+        """The seconds for which all particles can keep their velocity and still meet R."""
+        layout, rows = self._layout, step.pose.rows
+        return _clear_for(
+            layout.manifold.minus(points, coasted), step.free.v, step.duration, rows.sites.records,
+            rows.sites.count, rows.jacobian, rows.surface, self._is_pad, self._tolerance,
+        )  # fmt: skip
+
     def violated(self, points: Floats, driven: Floats) -> Constraints | None:
         """R, for the particles that do not meet it, or None if all do."""
         layout, finder, N = self._layout, self._stepper.finder, len(points)
@@ -165,3 +173,28 @@ def _is_clear(
             if not gap - 0.5 * math.sqrt(travel * turn) > -allowed:
                 return False
     return True
+
+
+@kernel
+def _clear_for(
+    moved: Floats,
+    v: Floats,
+    h: float,
+    sites: Records,
+    count: Ints,
+    jacobian: Floats,
+    surface: Floats,
+    is_pad: np.ndarray,
+    allowed: float,
+) -> float:
+    """`moved` is from the coasted states. What is wedged already does not count."""
+    seconds, nv = math.inf, jacobian.shape[3]
+    for p in range(len(moved)):
+        for k in range(count[p]):
+            site, normal = sites[p, k], jacobian[p, k, 0]
+            before = inner_product(normal, v[p]) + surface[p, k, 0]
+            room = allowed + site.gap + h * before + inner_product(normal, moved[p])
+            opening = before + inner_product(normal, moved[p][nv:])
+            if site.pair >= 0 and not is_pad[site.pair] and opening < 0.0 and room > -allowed:
+                seconds = min(seconds, max(room, 0.0) / -opening)
+    return seconds

@@ -120,11 +120,10 @@ class ContactModel:
     def constraints(self, points: Floats, transition: Transition | None) -> Constraints | None:
         if isinstance(transition, ContactTransition):
             given = points, transition.points, transition.step
+            is_clear = self.feasibility.is_clear(*given)
             if self.holds_closed and (closed := self.feasibility.closed(*given)) is not None:
                 return closed
             # A crushed particle is many deviations from any free pose, and a projection would hurl it away.
-            if self.feasibility.is_clear(*given) or 0 < self.plausibility.crushed(
-                transition.step
-            ).sum() < len(points):
+            if is_clear or 0 < self.plausibility.crushed(transition.step).sum() < len(points):
                 return None
         return self.feasibility.violated(points, self.driven)

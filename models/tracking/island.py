@@ -117,7 +117,7 @@ class IslandFilter:
         self.observed = self.literal.observed(layout.manifold.plus(default[None], bent)[0], driven)
         self.following = Following(layout, self.measurement, self.observed)
         self._noise = ProcessNoise(scene, layout)
-        feasibility = Feasibility(layout, stepper, backend, scene.tolerance)
+        self._feasibility = feasibility = Feasibility(layout, stepper, backend, scene.tolerance)
         model = ContactModel(
             layout,
             stepper,
@@ -198,9 +198,11 @@ class IslandFilter:
             steps.append(rbpf.step(belief, control, readings or None, rng))
         belief, feasible, contacts = steps[-1].belief, steps[-1].feasible, island.contacts
         longest = island.longest
-        if isinstance(steps[0].transition, ContactTransition):
-            longest = longest_step(steps[0].transition.step, steps[0].belief, self.layout)
-            contacts = closed_contacts(steps[0].transition.step, steps[0].belief.log_weights)
+        if isinstance(moved := steps[0].transition, ContactTransition):
+            longest = longest_step(moved.step, steps[0].belief, self.layout)
+            # The rows before the next step show the particles at their velocity.
+            longest = min(longest, self._feasibility.clear_for(belief.points, moved.points, moved.step))
+            contacts = closed_contacts(moved.step, steps[0].belief.log_weights)
         follower, lost = island.follower, False
         if readings and (sensors := self.measurement.plan(readings).sensors):
             follower, lost, seen = self._reviewed(follower, steps[-1], stride, readings, sensors)

@@ -27,6 +27,7 @@ SHORTEST_STEP = 2e-4
 # Of a longer pause only this much is simulated: by then all has come to rest, or nothing is known.
 LONGEST_SIMULATED = 10.0
 PAUSE_SIMULATED = 3.0
+_SWERVE = 0.9  # tolerances by which a driven body may leave its straight way within a step
 _LEAP = 8.0  # deviations of the noise
 
 
@@ -35,7 +36,7 @@ class Strides:
 
     def __init__(self, scene: Scene, path: DrivenPath) -> None:
         self._mechanism = mechanism = scene.mechanism
-        self._path, self._tolerance = path, scene.tolerance
+        self._path, self._tolerance = path, _SWERVE * scene.tolerance
         self._levers = levers(mechanism)[mechanism.estimated_nv :]
         # A step takes the mean of a wrench's readings, so they can wait unless the force leaps.
         self._leaps = {
@@ -71,7 +72,7 @@ class Strides:
     def _can_wait(self, event: Event, state: State, driven: Floats, inputs: Floats) -> bool:
         """Whether one step can still reach the next event, if that comes as soon as this one did."""
         path, span = self._path, event.t - state.simulated
-        if span + event.t - state.t > max(state.longest, USUAL_STEP) or inputs is not state.inputs:
+        if span + event.t - state.t > state.longest or inputs is not state.inputs:
             return False
         for sensor, reading in event.readings.items():
             if sensor not in self._leaps:

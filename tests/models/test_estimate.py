@@ -83,7 +83,7 @@ def test_bodies_share_particles_only_while_they_are_near():
     tracker = Tracker(scene)
     first = tracker.step(*rows[0])
     assert [group.bodies for group in first.particles] == [("cube",), ("top",)]
-    np.testing.assert_array_equal(first.particles[0].states[:, 7:14], [first.state[7:14]] * 88)
+    np.testing.assert_array_equal(first.particles[0].states[:, 7:14], [first.state[7:14]] * 64)
     assert [group.bodies for group in fed(tracker, rows[1:]).particles] == [("cube", "top")]
 
 

@@ -46,7 +46,7 @@ def test_particles_follow_the_doubt_of_the_velocity_unless_they_are_fixed():
     """The cube is first seen, falls, and lies still."""
     scene, rows = drop()
     found = counts(scene, [*rows, (1.0, {})])
-    assert found[0] > 2 * found[-1] == 64 and max(found[20:25]) > 32
+    assert found[0] == 2 * found[-1] == 64 and max(found[20:25]) > 32
     assert set(counts(scene, rows, particles=20)) == {20}
 
 

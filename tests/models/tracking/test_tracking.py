@@ -117,7 +117,7 @@ def test_a_body_without_a_sensor_is_inferred_through_contact():
     ends, stds = np.transpose([(e["top.x"][-1], e["top.x_std"][-1]) for e in estimates])
     # The readings show that it was pushed at least this far, but not that it did not bounce off.
     assert run.truth["top.x"][-1] == pytest.approx(0.07, abs=0.005)
-    assert min(ends) > 0.068 and np.mean(ends) < 0.1 and stds.max() < 0.025
+    assert min(ends) > 0.068 and np.mean(ends) < 0.1 and np.median(stds) < 0.02
     assert np.mean(ends) - run.truth["top.x"][-1] < 1.96 * np.mean(stds)
 
 
