@@ -15,6 +15,7 @@ from ...dynamics.stepping.values import MASS
 from ...estimation.resampling import normalised
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import kernel
+from ...kernels.lanes import inner_product
 from ...kernels.rows import triple
 from ...kernels.vectors import dot, moved
 from .physical_values import ValuePrior
@@ -23,10 +24,9 @@ from .physical_values import ValuePrior
 # error, in units of this many tolerances, down to this many times as much against it.
 _WIDTH_RATE, _WIDTH_ERROR, _WIDTH_FLOOR = 10.0, 1.5, 10.0
 _WIDTH_PLAY = 0.5  # tolerances of error that count for nothing, since they would count in every step
-_CRUSHED = 1.5  # nats against each step in which a particle is `crushed`
-# Robots seldom go on against something that has jammed. While loose bodies press on fixed ones with this many
-# times their weight, that counts by this many nats a second.
-JAMMED, JAM_RATE = 5.0, 25.0
+# Robots seldom go on against something that has jammed: loose bodies that press on fixed ones with this many
+# times their weight. That counts by so many nats for each metre that they do go on, and so does `crushed`.
+JAMMED, JAM_RATE = 5.0, 500.0
 
 
 class Plausibility:
@@ -47,9 +47,15 @@ class Plausibility:
         """The logarithm of a factor on each weight, or None if all are alike. It adds to `fit`."""
         h, first, last = step.duration, step.pose, step.velocity
         _add_widths(first.problem.travel, h, self._tolerance, fit)
-        if self._most < math.inf:
-            _add_jams(*_contacts(last), self._bodies, h * self._most, h * JAM_RATE, fit)
-        fit -= _CRUSHED * self.crushed(step)
+        _add_jams(
+            *_contacts(last),
+            last.rows.surface,
+            self._bodies,
+            h * self._most,
+            self.crushed(step),
+            h * JAM_RATE,
+            fit,
+        )
         return fit - normalised(log_weights + fit)[1] if fit.dot(fit) else None
 
     def crushed(self, step: SolvedStep) -> Floats:
@@ -84,19 +90,24 @@ def _add_jams(
     count: Ints,
     impulse: Floats,
     yielding: Records,
+    surface: Floats,
     bodies: Records,
     most: float,
+    crushed: Floats,
     cost: float,
     fit: Floats,
 ) -> None:
     for p in range(len(count)):
-        on_fixed = on_driven = 0.0
+        on_fixed = on_driven = 1e-300
+        going = 0.0
         for k in range(count[p]):
             site = sites[p, k]
             if site.pair >= 0 and not bodies[site.a].moves & bodies[site.b].moves:
                 on_fixed += impulse[p, k, 0]
-            on_driven += yielding[p, k].is_driven * impulse[p, k, 0]
-        fit[p] -= cost * (min(on_fixed, on_driven) > most)
+            if yielding[p, k].is_driven:
+                on_driven += impulse[p, k, 0]
+                going += impulse[p, k, 0] * math.sqrt(inner_product(surface[p, k], surface[p, k]))
+        fit[p] -= cost * going / on_driven * (crushed[p] + (min(on_fixed, on_driven) > most))
 
 
 @kernel

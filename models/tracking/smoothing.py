@@ -68,6 +68,7 @@ class _Backwards:
         self._engine, self._rng = engine, rng
         self._ends: Ends = {}
         self._last: Ends = {}  # with the smoothed belief
+        self._read: set[int] = set()  # the trees that later readings bear on
 
     def arrive(self, beliefs: Mapping[Trees, Belief]) -> None:
         """Go on with these islands, which may be grouped otherwise than the later ones."""
@@ -80,8 +81,11 @@ class _Backwards:
         """Go to the start of a stride."""
         trees = outcome.island.trees
         histories, _ = self._ends.pop(trees)
-        if outcome.restarted:
-            return  # What came after a restart does not descend from what came before.
+        if not self._read.isdisjoint(trees) or any(step.observation for step in outcome.steps):
+            self._read.update(trees)
+        # What came after a restart does not descend from what came before.
+        if outcome.restarted or self._read.isdisjoint(trees):
+            return
         smoother = self._smoother(trees)
         if not outcome.steps:
             self._ends[trees] = histories, outcome.before
@@ -91,11 +95,11 @@ class _Backwards:
         self._ends[trees] = smoother.redrawn(histories, outcome.before, self._rng), outcome.before
 
     def parts(self, state: State, table: Table) -> list[Part]:
-        """Like `Table.parts`. Rows that follow the readings alone stay as the filter gave them."""
+        """Like `Table.parts`. Flagged rows, and those that no reading follows, stay as they were."""
         self.arrive({island.trees: island.belief for island in state.islands})
         parts = table.parts(state)
         for index, island in enumerate(state.islands):
-            if not island.follower.in_charge:
+            if not (island.follower.in_charge or self._read.isdisjoint(island.trees)):
                 own = self._engine.filters(island.trees)
                 belief = own.coasted(self._smoothed(island.trees, state), state.t - state.simulated)
                 parts[index] = Part(own.layout, belief)
