@@ -1,5 +1,6 @@
 """Wrench readings as a linear observation: what a particle feels, plus its bias."""
 
+import itertools
 import math
 from collections.abc import Mapping
 
@@ -8,12 +9,13 @@ import numpy as np
 
 from ...estimation import Observation
 from ...kernels.arrays import Floats
+from ...kernels.jit import kernel
 from ..layout import DISPUTED, WRENCH, Layout
 from .bias import Bias
 
 # A wrong reading is off by about this many times the noise, by this many newtons and newton-metres,
 # or by its own size.
-_WRONG, _LEAST_WRONG = 10.0, np.array([3.0, 3.0, 3.0, 0.1, 0.1, 0.1])
+_WRONG, _LEAST_WRONG = 10.0, (3.0, 0.1)
 _OUTLIER_PRIOR = 0.01
 NOTHING = 1e-3  # N and N m
 # Of the likelihood in the weights, since a force that lasts repeats the model's error in every step.
@@ -36,28 +38,49 @@ class Felt:
 
     def observe(self, points: Floats, modes: Floats, layout: Layout) -> Observation:
         """Each sensor is one block."""
-        n, rows, values, variances, floors = layout.dimension, [], [], [], []
+        is_read = [~np.isnan(reading.values) for reading in self.readings.values()]
+        blocks = np.array([0, *itertools.accumulate(map(np.count_nonzero, is_read))])
+        N, m = len(points), blocks[-1]
+        H, residual, variance = np.zeros((N, m, layout.dimension)), np.empty((N, m)), np.empty(m)
+        floors = [
+            _write_block(
+                reading.values, reading.variance, points, _place(layout, sensor), top, H, residual, variance
+            )
+            for (sensor, reading), top in zip(self.readings.items(), blocks.tolist(), strict=False)
+        ]
         # Whether there is a touch has been judged with the step.
-        is_disputed = modes[0, 3 * layout.first_wrench : layout.first_load][DISPUTED::3].any()
-        for sensor, reading in self.readings.items():
-            first, read = _place(layout, sensor), ~np.isnan(reading.values)
-            rows.append((np.eye(6, n, first) + np.eye(6, n, first + 6))[read])
-            values.append(reading.values[read])
-            variances.append(reading.variance[read])
-            felt = np.nan_to_num(reading.values - points[0, -n:][first + 6 : first + WRENCH]).reshape(2, 3)
-            least = np.maximum(_LEAST_WRONG, np.linalg.norm(felt, axis=1).repeat(3))
-            spread = np.maximum(_WRONG * np.sqrt(variances[-1]), least[read])
-            floors.append(math.log(_OUTLIER_PRIOR) - np.log(math.sqrt(2 * math.pi) * spread).sum())
-        H, blocks = np.concatenate(rows), np.cumsum([0, *map(len, rows)])
-        residual = np.concatenate(values) - points[:, -n:] @ H.T
+        is_disputed = any(modes[0, 3 * layout.first_wrench : layout.first_load][DISPUTED::3])
         return Observation(
-            H[None].repeat(len(points), 0),
-            residual,
-            np.concatenate(variances),
-            blocks,
-            np.array(floors),
-            power=0.0 if is_disputed else _POWER,
+            H, residual, variance, blocks, np.array(floors), power=0.0 if is_disputed else _POWER
         )
+
+
+@kernel
+def _write_block(
+    values: Floats,
+    noise: Floats,
+    points: Floats,
+    first: int,
+    top: int,
+    H: Floats,
+    residual: Floats,
+    variance: Floats,
+) -> float:
+    """The rows of one sensor, from `top` on. Returns the log density of a wrong reading."""
+    floor, row, place = math.log(_OUTLIER_PRIOR), top, first + points.shape[1] - H.shape[2]
+    for i in range(6):
+        if math.isnan(values[i]):
+            continue
+        size = 0.0
+        for j in range(i - i % 3, i - i % 3 + 3):
+            size += 0.0 if math.isnan(values[j]) else (values[j] - points[0, place + 6 + j]) ** 2
+        spread = max(_WRONG**2 * noise[i], _LEAST_WRONG[i // 3] ** 2, size)
+        floor, variance[row] = floor - 0.5 * math.log(2 * math.pi * spread), noise[i]
+        for p in range(len(points)):
+            H[p, row, first + i] = H[p, row, first + 6 + i] = 1.0
+            residual[p, row] = values[i] - points[p, place + i] - points[p, place + 6 + i]
+        row += 1
+    return floor
 
 
 def bias_in(points: Floats, covariance: Floats, weights: Floats, layout: Layout, sensor: int) -> Bias:
