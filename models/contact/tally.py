@@ -38,15 +38,15 @@ class Tally:
             last.solution.impulse, last.solution.mode, self._body_trees, layout.tree_of, layout.body_pair_of,
             len(layout.trees), len(layout.body_pairs), elapsed, step.duration, slots,
         )  # fmt: skip
+        _note_handling(
+            first.rows.sites.records, first.problem.count, first.rows.surface, first.problem.yielding, margin,
+            step.duration, len(layout.trees), slots,
+        )  # fmt: skip
         _note_carriers(
             *sites, last.solution.impulse, last.problem.friction, CREEP, last.problem.yielding,
             last.problem.travel, self._bodies, self._hand, step.free.kinematics.jacobian, step.free.v,
             last.solution.velocity, layout.extents, slots, np.empty(step.free.v.shape[1]),
             np.empty(len(self._bodies)),
-        )  # fmt: skip
-        _note_handling(
-            first.rows.sites.records, first.problem.count, first.rows.surface, first.problem.yielding, margin,
-            step.duration, len(layout.trees), slots,
         )  # fmt: skip
         modes[:, layout.first_load :] = step.loads(LOADS * len(layout.trees)).reshape(N, -1)
 
@@ -145,7 +145,8 @@ def _note_carriers(
                 borne[other] += push
                 if borne[other] > most:
                     main, most = k, borne[other]
-                if bodies[other].tree >= 0:
+                # Unless they are handled, noise would drive apart bodies that go on together.
+                if bodies[other].tree >= 0 and slot[HANDLED] <= 0.0:
                     least = min(least, _relative_speed(sites[p], k, J[p], v, extents[tree]))
                 if yielding[p, k].give != 0.0:
                     squeeze += yielding[p, k].give * push / travel[p, yielding[p, k].gripper, PUSH]

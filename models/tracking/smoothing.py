@@ -17,7 +17,7 @@ from .table import Part, Table
 
 # Each estimate sees at least this many seconds ahead, unless their steps take more bytes than this.
 LAG = 3.0
-_LAG_BYTES = 200e6
+_LAG_BYTES = 400e6
 _BYTES_PER_ENTRY = 40  # of a particle's covariance, for all that is kept of a step
 _HISTORIES = 64
 

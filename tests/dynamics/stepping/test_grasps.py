@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 from scipy.spatial.transform import Rotation
 
-from contactfilter.dynamics.stepping.patches import FLATTENED, SPREAD
+from contactfilter.dynamics.stepping.patches import CREEP, FLATTENED, SPREAD
 from contactfilter.models import ContactPair, PoseSensor
 
 from hand_scenes import LEVER, PAD, G, eased, grasp_scene, solid, stepped
@@ -66,6 +66,20 @@ def test_a_slab_that_is_pushed_off_centre_turns_as_the_limit_surface_says(offset
     )
     *_, (_, _, v, _) = stepped(scene, [*LEVEL, 0, 0, 0.005], lambda t: {"push.q": 0.005 * t}, 0.1)
     assert v[2] / v[3] == pytest.approx(turning_per_metre(0.1, offset), rel=0.2)
+
+
+def test_a_pusher_creeps_on_a_sliding_slab_by_its_use_of_friction():
+    """The tip meets the middle of a face, and moves 10° askew to it."""
+    slant, speed = np.tan(np.radians(10)), 0.01
+    joint = moving("push", "prismatic", "world", "tip", "-0.055 0 0.005", f"1 {slant} 0")
+    finger = robot(solid("tip", "sphere", [0.01]), joint)
+    slab = robot(solid("thing", "box", [0.1, 0.1, 0.01]))
+    scene = scene_of([slab, finger], [CAMERA], driven=["push"], pairs=[ContactPair(("thing", "tip"), 0.2)])
+    *_, (_, _, v, step) = stepped(scene, [*LEVEL, 0, 0, 0.005], lambda t: {"push.q": speed * t}, 0.1)
+    pushes = step.velocity.solution.impulse[0][step.velocity.problem.yielding[0]["is_driven"] > 0]
+    use = np.hypot(*pushes[0, 1:]) / (0.2 * pushes[0, 0])
+    slip = slant * v[3] - (v[4] - 0.05 * v[2])
+    assert 0.1 < use < 0.9 and slip == pytest.approx(CREEP * speed * use, rel=0.25)
 
 
 def test_a_can_rolls_to_rest():

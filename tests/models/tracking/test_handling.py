@@ -137,3 +137,11 @@ def test_smoothing_carries_a_late_sighting_back_into_the_grasp():
     forward, smooth = (list(Tracker(scene).run(rows, smooth=smooth))[120] for smooth in (False, True))
     assert abs(smooth["thing.y"]) < 0.5 * abs(forward["thing.y"])
     assert smooth["thing.y_std"] < forward["thing.y_std"]
+
+
+def test_smoothing_leaves_the_rows_that_no_reading_follows():
+    scene = grasp_scene(BLOCK, at=(0, 0, 0.02))
+    rows, tracker = picked(scene, 0.0198, seconds=1.0), Tracker(scene, particles=16)
+    forward, smooth = (np.array([e.values for e in tracker.run(rows, smooth=s)]) for s in (False, True))
+    np.testing.assert_array_equal(smooth[30:], forward[30:])
+    assert (smooth[4] != forward[4]).any()

@@ -106,6 +106,28 @@ def test_uneven_and_long_steps_follow_the_closed_form(tmp_path):
     assert abs(estimate["cube.vx"][-1]) < 0.05
 
 
+def test_fast_rows_between_steps_show_no_overlap():
+    """A finger comes slowly enough for long steps. Their middles are 7 cm apart when it meets the cube."""
+    initial = {"cube.x": 0.0, "cube.y": 0.0, "cube.z": REST, "cube.qw": 1.0}
+    initial |= {f"cube.{name}_std": 1e-5 for name in ("x", "rx", "ry", "rz")}
+    scene = scene_of(
+        [CUBE, PUSHER], [TouchSensor(("cube", "finger"))], driven=["slide"], initial=initial, tolerance=2e-4
+    )
+    estimates = Tracker(scene).run((k / 500, {"slide.q": k / 10_000 - 0.085}) for k in range(200))
+    gaps = [e.body("cube").position[0] - e["slide.q"] - 0.07 for e in estimates]
+    assert -2e-4 < min(gaps) < 1e-4
+
+
+def test_bodies_that_start_side_by_side_are_filtered_apart():
+    """Until they are read again they may have any velocity, which must not make one island of them."""
+    names = [f"box{k}" for k in range(4)]
+    scene = scene_of([robot(link(name)) for name in names], [PoseSensor(name, 0.002, 0.02) for name in names])
+    level = {"y": 0.0, "z": REST, "qw": 1.0, "qx": 0.0, "qy": 0.0, "qz": 0.0}
+    row = {f"box{k}.{axis}": x for k in range(4) for axis, x in (level | {"x": 0.16 * k}).items()}
+    rows = [(k / 100, row if k % 3 == 0 else {}) for k in range(40)]
+    assert {len(estimate.particles) for estimate in Tracker(scene).run(rows)} == {4}
+
+
 def test_a_body_without_a_sensor_is_inferred_through_contact():
     """The cube slides into another, which nothing reads, and they go on together."""
     model = robot(link("top"))
