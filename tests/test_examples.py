@@ -48,7 +48,7 @@ def test_the_camera_loop_makes_up_for_latency(run):
 
 
 def test_the_block_goes_into_the_slot_only_on_the_estimate(run):
-    text, _ = run("drake_slot.py", "--seeds", "1")
-    tracked, attached = re.findall(r"(\d) of 1, +(\S+) mm", text)
-    assert (tracked[0], attached[0]) == ("1", "0")
-    assert float(tracked[1]) < 2.0 < float(attached[1])
+    text, _ = run("drake_slot.py", "--seeds", "2")
+    found = re.findall(r"tracked (\w+), (\S+) mm off; attached (\w+), (\S+) mm", text)
+    assert len(found) == 2 and any(end == "in" and float(miss) < 2.0 for end, miss, *_ in found)
+    assert all(end == "stuck" and float(miss) > 4 * float(ours) for _, ours, end, miss in found)
