@@ -5,6 +5,7 @@ import re
 import secrets
 import shutil
 import signal
+import threading
 import warnings
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor
@@ -108,15 +109,20 @@ def _parallel(tasks: dict[int, Task], count: int) -> Outcomes:
     from joblib import Parallel, delayed
 
     parallel = Parallel(count, backend="loky", return_as="generator_unordered", batch_size=1, max_nbytes=None)
+    threads = set(threading.enumerate())
     # Ctrl-C goes to every process of the terminal. Workers inherit this deafness, and joblib stops them.
     with process.handling(signal.SIGINT, signal.SIG_IGN):
         results = parallel(delayed(_numbered)(index, task) for index, task in tasks.items())
     try:
         for result in results:  # noqa: UP028 - `yield from` would close `results` outside the block below.
             yield result
-    finally:
+    except BaseException:
         with warnings.catch_warnings(action="ignore"):  # joblib warns of the tasks that it cancels.
             results.close()
+        # A thread that is cut off by the exit while it frees a semaphore makes joblib report a leak.
+        for thread in set(threading.enumerate()) - threads:
+            thread.join(1.0)
+        raise
 
 
 def _numbered(index: int, task: Task) -> tuple[int, Outcome]:
