@@ -133,14 +133,16 @@ def _before_transition(
     hindsight: Hindsight, transition: Transition, constrained: Projection | None, own: Ints
 ) -> Hindsight:
     matrix, noise = transition.matrix[own], as_covariance(transition.noise[own])
-    if transition.drift is not None:
-        noise = noise + (matrix * transition.drift[own][:, None]) @ matrix.transpose(0, 2, 1)
-    hindsight = hindsight.before_noise(noise).before_matrix(matrix)
     # A projector that only moves the mean has added a known input, which says nothing of the past.
-    if constrained and transition.constraints and constrained.precision is not None:
-        rows, precision = transition.constraints.rows[own], constrained.precision[own]
+    precision = constrained.precision[own] if constrained and constrained.precision is not None else None
+    late, early = transition.drift, transition.disturbance
+    if early is not None and (precision is None or not precision.any()):
+        late, early = early if late is None else late + early, None  # Nothing lies between the two.
+    if late is not None:
+        noise = noise + (matrix * late[own][:, None]) @ matrix.transpose(0, 2, 1)
+    hindsight = hindsight.before_noise(noise).before_matrix(matrix)
+    if constrained and transition.constraints and precision is not None:
         hindsight = hindsight.shifted(constrained.gaussians.mean[own])
-        hindsight = hindsight.with_readings(rows, np.asarray(constrained.value)[own], precision)
-    if transition.disturbance is not None:
-        hindsight = hindsight.before_noise(as_covariance(transition.disturbance[own]))
-    return hindsight
+        rows, values = transition.constraints.rows[own], np.asarray(constrained.value)[own]
+        hindsight = hindsight.with_readings(rows, values, precision)
+    return hindsight if early is None else hindsight.before_noise(as_covariance(early[own]))
