@@ -202,7 +202,13 @@ class Estimate:
         return T @ covariances @ T.transpose(0, 2, 1)
 
     def _particles_of(self, part: Part) -> Particles:
-        layout, belief = part.layout, part.belief
+        layout, belief, engine = part.layout, part.belief, self._table.engine
+        if part.lag:
+            # Between steps only their mean is sure to be free of overlap.
+            points, covariance = part.coasted(belief.points), part.spread(belief.covariance)
+            with engine.lock:
+                rbpf = engine.filters(layout.trees).rbpf(engine.path.filled(self._state.driven))
+                belief = rbpf.project(attrs.evolve(belief, points=points, covariance=covariance))[0]
         q, v, covariances = (np.repeat(x[None], len(belief), 0) for x in (*self._mean(), self._covariance()))
         q[:, layout.source_q], v[:, layout.source_v], _ = np.split(
             belief.points, [layout.nq, layout.nq + layout.nv], 1

@@ -97,6 +97,10 @@ class Layout:
         first = self.values.start + self.nq - self.nv
         return points[:, first : first + VALUES * len(self.trees)].reshape(len(points), -1, VALUES).copy()
 
+    def is_handled(self, modes: Floats) -> bool:
+        """Whether a robot handles any tree in any particle."""
+        return bool(modes[:, 3 * len(self.trees) + HANDLED : 6 * len(self.trees) : 3].max() > 0)
+
     def _extent(self, tree: int) -> float:
         """The size of a tree, in metres."""
         radii = [body.radius / np.sqrt(3) for body in self.mechanism.bodies if body.tree == tree]

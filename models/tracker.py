@@ -18,7 +18,7 @@ from .options import Options
 from .scene.scene import Scene
 from .tracking.engine import Engine
 from .tracking.events import Event, RowParser
-from .tracking.particle_count import FOR_SMOOTHING
+from .tracking.particle_count import Demand
 from .tracking.smoothing import smoothed
 from .tracking.state import State
 from .tracking.table import Table
@@ -169,8 +169,7 @@ class Tracker:
     def _filtered(
         self, events: Iterable[tuple[Event, Any]], traced: bool
     ) -> Iterator[tuple[Event, State, Any]]:
-        particles = self._engine.options.particles or (FOR_SMOOTHING if traced else None)
-        state = attrs.evolve(self._engine.start, particles=particles)
+        state = attrs.evolve(self._engine.start, particles=Demand(self._engine.options.particles, traced))
         # Keeping states is slow. A later row reaches back only by a delay, or to the last driven position.
         reach = self._reach - (0.0 if self._engine.path.count else self._window)
         recent: deque[Event] = deque()

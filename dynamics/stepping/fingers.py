@@ -18,7 +18,7 @@ from ...kernels.vectors import add, cross, dot, subtract
 from ..backend import Backend
 from ..mechanism import Mechanism
 from .sites import Records, Site
-from .solver import OPENING, SLACK, STOP
+from .solver import OPENING, SHEAR, SLACK, STOP
 
 # In tolerances of the scene: how far fingers may close beyond their reading to find a body; how far their
 # reading may lie inside one before it cannot be there; and how far a point of a pad yields to a quarter of
@@ -55,6 +55,10 @@ class Fingers:
         for index, (names, force) in enumerate(grippers):
             fingers._add(index, mechanism, backend, names, force)
         return fingers
+
+    def opening(self, v: Floats) -> Floats:
+        """How fast these velocities open each gripper."""
+        return -self.direction.dot(v) / np.maximum(np.square(self.direction).sum(axis=1), 1e-300)
 
     def _add(
         self, index: int, mechanism: Mechanism, backend: Backend, names: Sequence[str], force: float
@@ -220,4 +224,4 @@ def preload_pads(count: Ints, yielding: Records, guess: Floats, first: int, offs
     for p in range(len(count)):
         for k in range(count[p]):
             for d in range(first, 3):
-                offset[p, k, d] -= yielding[p, k].compliance * guess[p, k, d]
+                offset[p, k, d] -= (SHEAR if d else 1.0) * yielding[p, k].compliance * guess[p, k, d]

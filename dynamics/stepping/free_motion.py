@@ -26,10 +26,15 @@ class Drive:
 
     duration: float
     q: Floats  # of the driven joints, at the start
-    v: Floats  # theirs, throughout
-    acceleration: Floats  # the change of `v` since the step before, per second
+    v: Floats  # theirs, on average
+    acceleration: Floats  # the change of `final_v` since the step before, per second
     wrenches: Floats  # (nb, 6): force, then torque, in the world and at each body's centre of mass
     torques: Floats  # on the estimated coordinates
+    gain: Floats | float = 0.0  # what they have beyond `v` by the end
+
+    @property
+    def final_v(self) -> Floats:
+        return self.v + self.gain
 
     @classmethod
     def idle(cls, mechanism: Mechanism, duration: float) -> "Drive":

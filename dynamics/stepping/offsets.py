@@ -14,6 +14,7 @@ from .values import factor, friction_kind
 # Slower impacts, in m/s, do not bounce: bodies have to come to rest.
 BOUNCE_THRESHOLD = 0.2
 CLEARANCES = 3  # for each tree
+_ASTRAY = 1.3  # A robot is this many times as far from where its joints say as a surface is from its model.
 
 SURFACE = np.dtype([("friction", float), ("restitution", float)])
 
@@ -48,7 +49,7 @@ def _add_gap_term(
         if tree >= 0:
             shares = (1.0, tilt * dot(arm, first), tilt * dot(arm, second))
             if is_driven:
-                shares = scale(1.0 if body == site.a else -1.0, triple(site.normal))
+                shares = scale(_ASTRAY if body == site.a else -_ASTRAY, triple(site.normal))
             for i, share in enumerate(shares):
                 gap += share * clearance[CLEARANCES * tree + i]
                 gradient[2 * len(normal) + CLEARANCES * tree + i] += share / h

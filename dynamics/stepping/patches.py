@@ -179,7 +179,6 @@ def let_creep(
     friction: Floats,
     v: Floats,
     bodies: Records,
-    share: float,
     yielding: Records,
     fastest: Floats,
 ) -> None:
@@ -196,4 +195,4 @@ def let_creep(
         for k in range(count[p]):
             site, limit = records[p, k], friction[p, k] * guess[p, k, 0]
             if yielding[p, k].is_driven and limit > 0.0:
-                yielding[p, k].creep = share * fastest[max(bodies[site.a].tree, bodies[site.b].tree)] / limit
+                yielding[p, k].creep = CREEP * fastest[max(bodies[site.a].tree, bodies[site.b].tree)] / limit

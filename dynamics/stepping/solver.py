@@ -35,6 +35,8 @@ _SLOW, _LOOSEST = 0.05, 20.0
 _ROUGH, _PATIENCE = 10.0, 5
 # The inverse mass that the sweeps lend to a travel, as a share of its contacts'. It changes no solution.
 _TRAVEL_SHARE = 0.2
+# A pad's compliance along its surface, as a share of that across. With more, what it holds would sag.
+SHEAR = 0.2
 
 # How a contact departs from a rigid point: all zero for one that does not. `creep` is a further compliance of
 # the tangents. One with a `roll` is dry friction alone: `twist` bounds the impulse of its first row, and
@@ -161,9 +163,14 @@ def _velocity(J: Floats, offset: Floats, v: Floats) -> Vector:
 
 
 @inner
+def _shear(yielding: Any) -> float:
+    return SHEAR * yielding.compliance + yielding.creep
+
+
+@inner
 def _less_shear(u: Vector, yielding: Any, p: Floats) -> Vector:
     """Without the slip that a contact allows while it sticks."""
-    compliance = yielding.compliance + yielding.creep
+    compliance = _shear(yielding)
     return u[0], u[1] + compliance * p[1], u[2] + compliance * p[2]
 
 
@@ -318,8 +325,7 @@ def _solve(
             residual[p] = softness[p] = 0.0
             continue
         for k in range(count[p]):
-            shear = yielding[p, k].compliance + yielding[p, k].creep
-            _prepare(inverse_mass[p], J[p, k], shear, response[p, k], local[k])
+            _prepare(inverse_mass[p], J[p, k], _shear(yielding[p, k]), response[p, k], local[k])
             for d in range(3):
                 if impulse[p, k, d] != 0.0:
                     add_scaled(v[p], impulse[p, k, d], response[p, k, d])

@@ -24,11 +24,10 @@ from ..mechanism.coordinates import Coordinates
 from .fingers import REACH, SINK, Fingers, plan_travel, preload_pads, soften_pads
 from .free_motion import Drive, FreeDynamics, FreeMotion, with_driven
 from .offsets import CLEARANCES, SURFACE, free_velocity, normal_offsets
-from .patches import CREEP, LOAD, let_creep, recall, remember, shape_patches, spin_lever
+from .patches import LOAD, let_creep, recall, remember, shape_patches, spin_lever
 from .site_jacobians import SiteRows, site_rows
 from .sites import Records, SiteFinder, Sites
 from .solver import (
-    OPENING,
     PUSH,
     SPEED,
     STOP,
@@ -65,6 +64,7 @@ class SolvedStep:
     velocity: Solve
     values: Floats  # (N, trees, VALUES), or (N, 0, VALUES) for the model's own
     reach: Floats  # (N,), within which gaps have sites
+    speed: Floats  # (N,), about that of the fastest point
 
     def loads(self, most: int) -> Floats:
         """(N, most, LOAD), the contacts' forces, from which the next step starts."""
@@ -142,10 +142,10 @@ class Stepper:
         else:
             motion = free.inverse_mass, free.acceleration, free.forced
             reweigh(self.loose, values, free.kinematics.rotation, free.v, *motion)
-        reach, J = np.empty(N), free.kinematics.jacobian
-        _reach(
-            free.v, free.acceleration, free.kinematics.jacobian, self.bodies, self.levers, h, margin, reach
-        )
+        speed, J = np.empty(N), free.kinematics.jacobian
+        _speeds(free.v, free.acceleration, J, self.bodies, self.levers, h, speed)
+        # An impact at one corner can send another down faster than any point moved before.
+        reach = margin + (2.0 * h * speed + 1e-4)
         if len(fingers.force):
             reach = np.maximum(reach, 2 * REACH * fingers.tolerance)
         sites = self.finder.find(free.q, free.kinematics, reach)
@@ -164,8 +164,8 @@ class Stepper:
             recall(loads, rows.sites.records, rows.sites.count, lead, guess)
         pose = last = self._solve(given, rows, free.v, guess, travel, lead, True)
         if self._solves == 2:
-            last = self._final(given, pose, with_driven(pose.solution.velocity, drive.v))
-        return SolvedStep(free, deviation, h, pose, last, values, reach)
+            last = self._final(given, pose, with_driven(pose.solution.velocity, drive.final_v))
+        return SolvedStep(free, deviation, h, pose, last, values, reach, speed)
 
     def _rows(
         self, given: "_Given", sites: Sites, wanted: Ints, v: Floats, ahead: float, room: int = 0
@@ -173,16 +173,16 @@ class Stepper:
         J, nv = given.free.kinematics.jacobian, self.mechanism.estimated_nv
         return site_rows(sites, wanted, J, self.bodies, v, ahead, nv, room)
 
-    def _final(self, given: "_Given", pose: Solve, mean_v: Floats) -> Solve:
+    def _final(self, given: "_Given", pose: Solve, v: Floats) -> Solve:
         """On the contacts that `pose` closed. Fingers that did not reach their stop go on pressing."""
-        rows = self._rows(given, pose.rows.sites, pose.solution.mode, mean_v, 0.0)
+        rows = self._rows(given, pose.rows.sites, pose.solution.mode, v, 0.0)
         guess, travel = np.zeros(rows.surface.shape), pose.problem.travel
         _warm_start(pose.solution.impulse, rows.origin, rows.sites.count, guess)
         if travel.size:
             travel = travel.copy()
-            fastest = np.maximum(travel[:, :, OPENING], 0.0)
+            fastest = np.maximum(self.fingers.opening(v[0]), 0.0)
             travel[:, :, STOP] = (travel[:, :, SPEED] < travel[:, :, STOP]) * fastest
-        return self._solve(given, rows, mean_v, guess, travel, given.duration, False)
+        return self._solve(given, rows, v, guess, travel, given.duration, False)
 
     def _solve(
         self,
@@ -226,7 +226,7 @@ class Stepper:
         if self.has_patches and self.mechanism.nv > self.mechanism.estimated_nv:
             let_creep(
                 sites.records, sites.count, rows.jacobian, rows.surface, guess, friction, v, self.bodies,
-                CREEP, yielding, np.empty(self.mechanism.tree_count),
+                yielding, np.empty(self.mechanism.tree_count),
             )  # fmt: skip
         if travel.size:
             preload_pads(sites.count, yielding, guess, int(is_first), offset)
@@ -272,15 +272,8 @@ def levers(mechanism: Mechanism) -> Floats:
 
 
 @kernel
-def _reach(
-    v: Floats,
-    acceleration: Floats,
-    J: Floats,
-    bodies: Records,
-    levers: Floats,
-    h: float,
-    margin: Floats,
-    reach: Floats,
+def _speeds(
+    v: Floats, acceleration: Floats, J: Floats, bodies: Records, levers: Floats, h: float, speed: Floats
 ) -> None:
     driven = 0.0
     for b in range(len(bodies)):
@@ -288,11 +281,10 @@ def _reach(
             spin, velocity = twist(J[0, b][:, acceleration.shape[1] :], v[0][acceleration.shape[1] :])
             driven = max(driven, dot(velocity, velocity) ** 0.5 + dot(spin, spin) ** 0.5 / bodies[b].tilt)
     for p in range(len(v)):
-        speed = driven * driven
+        squares = driven * driven
         for j in range(acceleration.shape[1]):
-            speed += (levers[j] * (abs(v[p, j]) + 0.25 * h * abs(acceleration[p, j]))) ** 2
-        # An impact at one corner can send another down faster than any point moved before.
-        reach[p] = margin[p] + 2.0 * h * speed**0.5 + 1e-4
+            squares += (levers[j] * (abs(v[p, j]) + 0.25 * h * abs(acceleration[p, j]))) ** 2
+        speed[p] = squares**0.5
 
 
 @kernel

@@ -7,12 +7,12 @@ import numpy as np
 from ...dynamics.backend import Backend
 from ...dynamics.stepping.free_motion import with_driven
 from ...dynamics.stepping.site_jacobians import site_rows
-from ...dynamics.stepping.sites import LIMIT, MIMIC, SPIN, Records, Sites
+from ...dynamics.stepping.sites import LIMIT, MIMIC, SPIN, Records, Site, Sites
 from ...dynamics.stepping.solver import OPEN, STICKING
 from ...dynamics.stepping.stepper import SolvedStep, Stepper
-from ...estimation import Constraints, Gaussians, QPProjector
+from ...estimation import Belief, Constraints, Gaussians, QPProjector
 from ...kernels.arrays import Floats, Ints
-from ...kernels.jit import kernel
+from ...kernels.jit import inner, kernel
 from ...kernels.lanes import inner_product
 from ..layout import Layout
 
@@ -21,6 +21,12 @@ _AIM = 0.9
 _ROUNDING = 1e-9
 # How many times its overlap a particle may be moved to be free of it.
 _FARTHEST = 8.0
+# The tolerances of overlap that particles may reach between steps, on average. With more, a step would span
+# the moment at which many of them hit something.
+_MEAN_OVERLAP = 0.3
+_SHORTEST = 1e-4  # seconds, as good as none
+
+_After = tuple[Floats, float, Records, Ints, Floats, Floats, np.ndarray, Floats]
 
 
 class Feasibility:
@@ -40,20 +46,21 @@ class Feasibility:
 
     def is_clear(self, points: Floats, coasted: Floats, step: SolvedStep) -> bool:
         """Whether the step's own gaps show that R is met, so that the bodies need not be placed again."""
-        layout, rows = self._layout, step.pose.rows
-        return _is_clear(
-            layout.manifold.minus(points, coasted), step.free.v, step.duration, step.reach,
-            rows.sites.records, rows.sites.count, rows.jacobian, rows.surface, self._is_pad, layout.levers,
-            layout.turning, _AIM * self._tolerance,
-        )  # fmt: skip
+        layout, given = self._layout, self._after(points, coasted, step)
+        return _is_clear(*given, step.reach, layout.turning, _AIM * self._tolerance)
 
-    def clear_for(self, points: Floats, coasted: Floats, step: SolvedStep) -> float:
-        """The seconds for which all particles can keep their velocity and still meet R."""
+    def clear_for(self, belief: Belief, coasted: Floats, step: SolvedStep, most: float) -> float:
+        """The seconds, up to `most`, for which the particles' mean can keep its velocity and meet R."""
+        given, lines = self._after(belief.points, coasted, step), np.empty((*step.pose.approach.shape, 2))
+        return _clear_for(*given, step.free.v, belief.weights, self._tolerance, most, lines)
+
+    def _after(self, points: Floats, coasted: Floats, step: SolvedStep) -> _After:
+        """How far `points` lie from the start of a step, and what turns that into gaps."""
         layout, rows = self._layout, step.pose.rows
-        return _clear_for(
-            layout.manifold.minus(points, coasted), step.free.v, step.duration, rows.sites.records,
-            rows.sites.count, rows.jacobian, rows.surface, self._is_pad, self._tolerance,
-        )  # fmt: skip
+        moved = layout.manifold.minus(points, coasted)
+        moved[:, : layout.nv] += step.duration * step.free.v[:, : layout.nv]
+        sites = rows.sites.records, rows.sites.count, rows.jacobian, rows.surface
+        return moved, step.duration, *sites, self._is_pad, layout.levers
 
     def violated(self, points: Floats, driven: Floats) -> Constraints | None:
         """R, for the particles that do not meet it, or None if all do."""
@@ -140,61 +147,82 @@ class Feasibility:
         return units
 
 
+@inner
+def _gap_after(site: Site, normal: Floats, surface: Floats, moved: Floats, h: float) -> float:
+    return site.gap + inner_product(normal, moved) + h * surface[0]
+
+
 @kernel
 def _is_clear(
     moved: Floats,
-    v: Floats,
     h: float,
-    reach: Floats,
     sites: Records,
     count: Ints,
     jacobian: Floats,
     surface: Floats,
     is_pad: np.ndarray,
     levers: Floats,
+    reach: Floats,
     turning: np.ndarray,
     allowed: float,
 ) -> bool:
-    """`moved` is from the coasted states. It holds if no body has left the reach of the step's sites."""
+    """It holds only if no body has left the reach of the step's sites."""
     for p in range(len(moved)):
         travel = turn = 0.0
         for j in range(len(levers)):
-            moved[p, j] += h * v[p, j]
             travel, turn = travel + (levers[j] * moved[p, j]) ** 2, turn + turning[j] * moved[p, j] ** 2
         if not 2.0 * travel < reach[p] ** 2:
             return False
         for k in range(count[p]):
             site = sites[p, k]
-            change = inner_product(jacobian[p, k, 0], moved[p]) + h * surface[p, k, 0]
             if site.pair == SPIN or is_pad[site.pair]:
                 continue
+            gap = _gap_after(site, jacobian[p, k, 0], surface[p, k], moved[p], h)
+            gap = gap if site.pair >= LIMIT else -abs(gap)
             unit = levers[site.a] if site.pair in (LIMIT, MIMIC) else 1.0
-            gap = unit * (site.gap + change if site.pair >= LIMIT else -abs(site.gap + change))
-            if not gap - 0.5 * math.sqrt(travel * turn) > -allowed:
+            if not unit * gap - 0.5 * math.sqrt(travel * turn) > -allowed:
                 return False
     return True
+
+
+@inner
+def _mean_gap(lines: Floats, count: Ints, weights: Floats, t: float) -> float:
+    """The particles' mean of their least gap, if it is an overlap. The mean pose has no less."""
+    total = 0.0
+    for p in range(len(count)):
+        least = 0.0
+        for k in range(count[p]):
+            least = min(least, lines[p, k, 0] + t * lines[p, k, 1])
+        total += weights[p] * least
+    return total
 
 
 @kernel
 def _clear_for(
     moved: Floats,
-    v: Floats,
     h: float,
     sites: Records,
     count: Ints,
     jacobian: Floats,
     surface: Floats,
     is_pad: np.ndarray,
-    allowed: float,
+    levers: Floats,
+    v: Floats,
+    weights: Floats,
+    tolerance: float,
+    most: float,
+    lines: Floats,
 ) -> float:
-    """`moved` is from the coasted states. What is wedged already does not count."""
-    seconds, nv = math.inf, jacobian.shape[3]
+    """`lines` gets each gap and its rate. What is wedged already does not count."""
     for p in range(len(moved)):
         for k in range(count[p]):
             site, normal = sites[p, k], jacobian[p, k, 0]
-            before = inner_product(normal, v[p]) + surface[p, k, 0]
-            room = allowed + site.gap + h * before + inner_product(normal, moved[p])
-            opening = before + inner_product(normal, moved[p][nv:])
-            if site.pair >= 0 and not is_pad[site.pair] and opening < 0.0 and room > -allowed:
-                seconds = min(seconds, max(room, 0.0) / -opening)
-    return seconds
+            gap = _gap_after(site, normal, surface[p, k], moved[p], h)
+            rate = inner_product(normal, v[p]) + inner_product(normal, moved[p][len(levers) :])
+            counts = site.pair >= 0 and not is_pad[site.pair] and gap > -2.0 * tolerance
+            lines[p, k, 0], lines[p, k, 1] = counts * gap, counts * (rate + surface[p, k, 0])
+    allowed = _MEAN_OVERLAP * tolerance
+    least = min(-allowed, _mean_gap(lines, count, weights, 0.0) - 0.1 * allowed)
+    while most > _SHORTEST and _mean_gap(lines, count, weights, most) < least:
+        most *= 0.8
+    return most

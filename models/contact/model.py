@@ -44,9 +44,10 @@ class ContactTransition(Transition):
     """A transition, and the solved step that it is the linear model of."""
 
     step: SolvedStep = attrs.field(kw_only=True)
+    crushed: Floats = attrs.field(kw_only=True)  # as `Plausibility.crushed` has it
 
 
-@attrs.frozen(eq=False)
+@record(eq=False)
 class ContactModel:
     """The `SwitchingModel` of one island, for a step that ends with the driven joints at `driven`."""
 
@@ -90,6 +91,7 @@ class ContactModel:
         fit = self.feeling.apply(
             linear, step, gauges, points, belief, control.biases, control.wrenches, noise, slots
         )
+        crushed = self.plausibility.crushed(step)
         return ContactTransition(
             modes=modes,
             points=self.layout.manifold.plus(points, linear.coast),
@@ -99,8 +101,9 @@ class ContactModel:
             disturbance=draw.disturbance,
             drift=draw.drift,
             constraints=Constraints(linear.rows, linear.bounds, linear.count),
-            log_ratio=self.plausibility.log_ratio(step, belief.log_weights, fit),
+            log_ratio=self.plausibility.log_ratio(step, crushed, belief.log_weights, fit),
             step=step,
+            crushed=crushed,
         )
 
     def _parted(self, belief: Belief, is_drawn: Floats, rng: np.random.Generator) -> Floats:
@@ -124,6 +127,6 @@ class ContactModel:
             if self.holds_closed and (closed := self.feasibility.closed(*given)) is not None:
                 return closed
             # A crushed particle is many deviations from any free pose, and a projection would hurl it away.
-            if is_clear or 0 < self.plausibility.crushed(transition.step).sum() < len(points):
+            if is_clear or 0 < transition.crushed.sum() < len(points):
                 return None
         return self.feasibility.violated(points, self.driven)

@@ -56,7 +56,6 @@ _TREE = np.dtype(
         ("clearance", float),
         ("switching", float, 2),
         ("forgetting", float, 2),
-        ("uneven", float),
         ("surface", float, MASS),  # the variances of its friction and its patches
         ("is_rigid", bool),
     ]
@@ -104,7 +103,7 @@ class ProcessNoise:
         self._regimes = np.array(REGIMES)
         # The prior of all that follows the velocity. A wrench sensor's is set when it comes near.
         self.prior = prior = ValuePrior.of(scene, layout.mechanism)
-        self._trees["uneven"], self._trees["surface"] = UNEVEN, prior.std[:, :MASS] ** 2
+        self._trees["surface"] = prior.std[:, :MASS] ** 2
         self.lasting_mean, self.lasting_variance = np.zeros((2, layout.dimension))
         self.lasting_variance[2 * layout.nv : layout.drawn] = clearance
         self.lasting_mean[layout.values] = prior.mean.ravel()
@@ -240,7 +239,7 @@ def _size_noise(
             for i in range(2 * nv + CLEARANCES * t, 2 * nv + CLEARANCES * (t + 1)):
                 retention[p, i], drift[p, i] = kept, tree.clearance * (1.0 - kept**2)
                 is_drawn[p, i] = 1.0 - handled
-            kept, first = math.exp(-handled * h * speed / tree.uneven), 2 * nv + CLEARANCES * len(trees)
+            kept, first = math.exp(-handled * h * speed / UNEVEN), 2 * nv + CLEARANCES * len(trees)
             for i in range(MASS):
                 place = first + VALUES * t + i
                 retention[p, place], drift[p, place] = kept, tree.surface[i] * (1.0 - kept**2)

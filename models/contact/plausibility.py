@@ -43,18 +43,12 @@ class Plausibility:
         is_loose = len(stepper.loose) == mechanism.tree_count and mechanism.nv > mechanism.estimated_nv
         self._most = JAMMED * float(weight) if is_loose and weight else math.inf
 
-    def log_ratio(self, step: SolvedStep, log_weights: Floats, fit: Floats) -> Floats | None:
+    def log_ratio(self, step: SolvedStep, crushed: Floats, log_weights: Floats, fit: Floats) -> Floats | None:
         """The logarithm of a factor on each weight, or None if all are alike. It adds to `fit`."""
-        h, first, last = step.duration, step.pose, step.velocity
-        _add_widths(first.problem.travel, h, self._tolerance, fit)
+        h, last = step.duration, step.velocity
+        _add_widths(step.pose.problem.travel, h, self._tolerance, fit)
         _add_jams(
-            *_contacts(last),
-            last.rows.surface,
-            self._bodies,
-            h * self._most,
-            self.crushed(step),
-            h * JAM_RATE,
-            fit,
+            *_contacts(last), last.rows.surface, self._bodies, h * self._most, crushed, h * JAM_RATE, fit
         )
         return fit - normalised(log_weights + fit)[1] if fit.dot(fit) else None
 

@@ -43,7 +43,7 @@ class Tally:
             step.duration, len(layout.trees), slots,
         )  # fmt: skip
         _note_carriers(
-            *sites, last.solution.impulse, last.problem.friction, CREEP, last.problem.yielding,
+            *sites, last.solution.impulse, last.problem.friction, last.problem.yielding,
             last.problem.travel, self._bodies, self._hand, step.free.kinematics.jacobian, step.free.v,
             last.solution.velocity, layout.extents, slots, np.empty(step.free.v.shape[1]),
             np.empty(len(self._bodies)),
@@ -111,7 +111,6 @@ def _note_carriers(
     count: Ints,
     impulse: Floats,
     friction: Floats,
-    creep: float,
     yielding: Records,
     travel: Floats,
     bodies: Records,
@@ -161,7 +160,7 @@ def _note_carriers(
             if rolls or least < math.inf or bodies[site.a].moves & bodies[site.b].moves:
                 size = extents[tree] * (_ROLLING if rolls else 1.0)
                 slot[RELATIVE] = min(least, _relative_speed(sites[p], main, J[p], v, size))
-                slot[RELATIVE] += slot[HELD] * creep * (rubbing / grip) ** 4
+                slot[RELATIVE] += slot[HELD] * CREEP * (rubbing / grip) ** 4
 
 
 @kernel

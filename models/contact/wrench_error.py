@@ -24,9 +24,9 @@ FREE, SLIPPING, STUCK, REACTION = 0.01, 0.07, 0.5, 0.3
 # In metres, of where the force acts, and of where the load that goes through does.
 PLACE, PLACE_THROUGH = 0.0003, 0.002
 # An error lasts for about this many seconds, so the readings within them do not average it out.
-LASTING = 0.25
+LASTING = 0.1
 # That of sliding friction lasts until the body has moved on by this many metres, or this many times as long.
-STRETCH, _SLOWEST = 0.03, 60.0
+STRETCH, _SLOWEST = 0.03, 150.0
 CHANGE = 0.25  # of the wrench's change within a step, since the model knows its moment only roughly
 
 

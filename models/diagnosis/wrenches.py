@@ -137,12 +137,15 @@ def _pulls(engine: Engine, tool: Tool, samples: Samples) -> list[Floats]:
 
 def _understated_noise(sensor: WrenchSensor, samples: Samples) -> str | None:
     # A contact has noise of its own, and moves the readings.
-    changes = samples.column("change")[~samples.column("expected.mean").any(axis=1)]
-    keys = []
+    is_free = ~samples.column("expected.mean").any(axis=1)
+    changes, keys = samples.column("change")[is_free], []
+    # A leap ends a step, so short steps have the largest changes.
+    seconds = samples.column("drive.duration")[is_free, None].repeat(3, axis=1)
     for kind, axes in _KINDS:
         scaled = (changes / noise_variances(sensor) ** 0.5)[:, axes]
         if np.count_nonzero(read := ~np.isnan(scaled)) >= _FEWEST:
-            factor = np.median(np.abs(scaled[read])) / _NORMAL_MEDIAN / math.sqrt(2)
+            median = np.quantile(np.abs(scaled[read]), 0.5, weights=seconds[read], method="inverted_cdf")
+            factor = median / _NORMAL_MEDIAN / math.sqrt(2)
             keys += [f"{kind}_std = {factor * _noise(sensor, axes):.2g}"] * int(factor > _TOO_NOISY)
     if not keys:
         return None
@@ -178,7 +181,7 @@ def _turn_between(sensor: WrenchSensor, expected: Floats, felt: Floats) -> str |
 
 def _shifted(engine: Engine, sensor: WrenchSensor, loads: Samples) -> str | None:
     """The torques are those of the forces about another point."""
-    whole = [sample for sample in loads.kept if not np.isnan(sample.felt).any()]
+    whole = [sample for sample in loads.kept if not np.isnan(sample.felt).any() and _is_aligned(sample)]
     if len(whole) < _FEWEST:
         return None
     felt, expected = np.array([[sample.felt, sample.expected.mean] for sample in whole]).transpose(1, 0, 2)
@@ -199,6 +202,12 @@ def _shifted(engine: Engine, sensor: WrenchSensor, loads: Samples) -> str | None
         f"the stated one. Give its frame position = {position}, or, if what it holds is heavier on one "
         "side, state that centre in [[body]]."
     )
+
+
+def _is_aligned(sample: Sample) -> bool:
+    """A force from another direction has another torque, however well the frame is stated."""
+    felt, expected = sample.felt[:3], sample.expected.mean[:3]
+    return bool(felt.dot(expected) > math.cos(_LEAST_TURN) * np.linalg.norm(felt) * np.linalg.norm(expected))
 
 
 def _absorbed(engine: Engine, sensor: WrenchSensor, samples: Sequence[Sample]) -> Floats:
@@ -251,7 +260,8 @@ def _drifting(sensor: WrenchSensor, samples: Samples) -> str | None:
 
 def _unexplained(sensor: WrenchSensor, past: Past) -> str | None:
     keys = "Check its frame, sign, includes_tool and force_std, and whether it touched what the scene lacks."
-    if (share := past.samples.column("is_rejected").mean()) > _MANY and not past.jumps.open:
+    share = np.average(past.samples.column("is_rejected"), weights=past.samples.column("drive.duration"))
+    if share > _MANY and not past.jumps.open:
         return f"No contact in the scene explains {share:.0%} of the readings of {sensor.label}. {keys}"
     if not past.jumps.open:
         return None

@@ -19,7 +19,7 @@ _WRONG, _LEAST_WRONG = 10.0, (3.0, 0.1)
 _OUTLIER_PRIOR = 0.01
 NOTHING = 1e-3  # N and N m
 # Of the likelihood in the weights, since a force that lasts repeats the model's error in every step.
-_POWER = 0.1
+_POWER = 0.175
 
 
 @attrs.frozen(eq=False)

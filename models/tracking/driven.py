@@ -13,6 +13,15 @@ from ..scene import columns
 
 Upcoming = Mapping[int, tuple[float, Floats]]  # for a driven joint: when it is next given, and where
 
+Mark = tuple[float, Floats]  # a time, and the positions then
+Trail = tuple[Mark, Mark]  # the older first
+
+_APART = 0.009  # the least seconds between two marks. Over less, a velocity would be mostly noise.
+
+
+def marked(trail: Trail, t: float, positions: Floats) -> Trail:
+    return (trail[1], (t, positions)) if t - trail[1][0] >= _APART else trail
+
 
 class DrivenPath:
     """Positions are those of all driven joints, in the order of q. NaN stands for not known yet."""
@@ -52,9 +61,8 @@ class DrivenPath:
             start = self.filled(previous)
             end = start.copy()
             end[places] = target
-            found[places] = self.moved(
-                start, self._difference(end, start) * ((t - before) / (when - before))
-            )[places]
+            step = self.difference(end, start) * ((t - before) / (when - before))
+            found[places] = self.moved(start, step)[places]
         for follower, leader, mimic in self._mimics:
             found[follower] = mimic.multiplier * found[leader] + mimic.offset
         return found
@@ -74,12 +82,12 @@ class DrivenPath:
         return np.where(np.isnan(positions), self._default if fallback is None else fallback, positions)
 
     def velocity(self, start: Floats, end: Floats, duration: float) -> Floats:
-        return self._difference(end, start) / duration
+        return self.difference(end, start) / duration
 
     def moved(self, start: Floats, step: Floats) -> Floats:
         return self._manifold.plus(start[None], step[None])[0] if self.count else start
 
-    def _difference(self, end: Floats, start: Floats) -> Floats:
+    def difference(self, end: Floats, start: Floats) -> Floats:
         step = self._manifold.minus(end[None], start[None])[0]
         for index in self._wrapped:
             step[index] = math.remainder(step[index], 2 * math.pi)

@@ -18,10 +18,11 @@ from ..options import Options
 from ..scene.scene import Scene
 from ..sensing.measurement import Verdict
 from .cameras import Cameras
-from .driven import DrivenPath, Upcoming
+from .driven import DrivenPath, Upcoming, marked
 from .events import Event
 from .grouping import Grouping
 from .island import Island, IslandFilter, Nearby, Outcome, Stride
+from .particle_count import Demand
 from .random import RandomNumbers
 from .starting import Starter
 from .state import State
@@ -54,7 +55,7 @@ class Engine:
         self._rng = cast(np.random.Generator, self._random)
         self._strides = Strides(scene, self.path)
         self.start = State(
-            particles=options.particles,
+            particles=Demand(options.particles),
             t=-math.inf,
             simulated=-math.inf,
             islands=(),
@@ -63,6 +64,7 @@ class Engine:
             driven=self.path.unknown,
             driven_simulated=self.path.unknown,
             driven_velocity=self.path.still,
+            trail=((-math.inf, self.path.unknown),) * 2,
             inputs=np.zeros(len(scene.input_columns)),
             elapsed=0.0,
             longest=0.0,
@@ -102,7 +104,7 @@ class Engine:
             if gauges and stride.readings:
                 gauges = self._router.collect(gauges, stride)
             if drive := stride.drive:
-                elapsed, velocity = elapsed + drive.duration, drive.v
+                elapsed, velocity = elapsed + drive.duration, drive.final_v
                 islands, nearby, owners = self._grouping.regroup(islands, stride, drive, rng)
                 gauges = gauges and self._router.route(gauges, owners, stride, nearby)
             outcomes = []
@@ -147,6 +149,7 @@ class Engine:
             driven,
             driven if current else state.driven_simulated,
             velocity,
+            marked(state.trail, event.t, driven),
             inputs,
             0.0 if event.is_row else elapsed,
             min(map(_longest, islands), default=0.0) * (inputs is state.inputs),

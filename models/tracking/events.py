@@ -45,9 +45,8 @@ class RowParser:
 
     def __init__(self, scene: Scene, ignored: Iterable[str]) -> None:
         self._scene = scene
-        self._sensors = [sensor.columns for sensor in scene.sensors]
-        self._driven = scene.driven_columns
-        groups = [*self._sensors, *self._driven]
+        sensors = [sensor.columns for sensor in scene.sensors]
+        groups = [*sensors, *scene.driven_columns]
         self._names, ends = (
             [name for group in groups for name in group],
             itertools.accumulate(map(len, groups)),
@@ -57,20 +56,21 @@ class RowParser:
             for group, end in zip(groups, ends, strict=True)
         ]
         self._inputs = {name: index for index, name in enumerate(scene.input_columns)}
-        self._readable = frozenset(name for group in self._sensors for name in group)
+        self._readable = frozenset(name for group in sensors for name in group)
         # A table needs one column of each of these groups.
         self.required = [sensor.columns for sensor in scene.sensors if isinstance(sensor, WrenchSensor)]
-        whole = [group for group in (*self._sensors, *self._driven) if group not in self.required]
+        whole = [group for group in groups if group not in self.required]
         self.required[:0] = [(name,) for group in whole for name in group]
         self.used = frozenset(name for group in (*self.required, self._inputs) for name in group)
         self._known = self.used | {*ignored, *columns.follower_columns(scene.mechanism)}
         self.aliases = _aliases(scene, self._known)
         self._renamed = _renamed(scene, self.used)
+        self._plain = self._known.difference(self._renamed)
 
     def events(self, t: float, values: Mapping[str, Any]) -> list[Event]:
         """The moments that a row's delayed readings show, and last the row itself. Raises ValueError."""
         t = _time(t)
-        if type(values) is not dict or self._renamed or not values.keys() <= self._known:
+        if type(values) is not dict or not values.keys() <= self._plain:
             values = self._by_full_name(values)
         if not values:
             return [Event(t, _NOTHING, _NOTHING, _NOTHING, True)]

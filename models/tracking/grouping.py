@@ -19,7 +19,6 @@ from ..scene.scene import Scene
 from ..scene.sensors import WrenchSensor
 from .footprint import Footprint
 from .island import Island, IslandFilter, Nearby, Stride
-from .particle_count import FEWEST
 from .surroundings import Surroundings
 
 Trees = tuple[int, ...]
@@ -57,7 +56,7 @@ class Grouping:
             ties = self._ties & np.outer(group >= 0, group >= 0)
             groups = _connected(near.links + ties + felt.T @ felt, group >= 0)
         t, stirred = stride.t - drive.duration, near.stirred.tolist()
-        islands = tuple(known.get(trees) or self._formed(trees, islands, t, stride, rng) for trees in groups)
+        islands = tuple(known.get(trees) or self._formed(trees, islands, t, rng) for trees in groups)
         owners = {
             sensor: trees
             for sensor, row in zip(self._surroundings.sensors, felt.tolist(), strict=True)
@@ -69,18 +68,11 @@ class Grouping:
         }
         return islands, nearby, owners
 
-    def _formed(
-        self,
-        trees: tuple[int, ...],
-        islands: Sequence[Island],
-        t: float,
-        stride: Stride,
-        rng: np.random.Generator,
-    ) -> Island:
+    def _formed(self, trees: Trees, islands: Sequence[Island], t: float, rng: np.random.Generator) -> Island:
         sources = [(self._filters(old.trees), old) for old in islands if set(old.trees) & set(trees)]
         beliefs = [old.belief for _, old in sources]
         if len(beliefs) > 1:
-            count = max(stride.particles or FEWEST, *map(len, beliefs))
+            count = max(map(len, beliefs))
             beliefs = [b.take(rng.permutation(systematic(b.weights, count, rng))) for b in beliefs]
         followers = [part.following.coasted(old.follower, t) for part, old in sources]
         layout, layouts = self._filters(trees).layout, [part.layout for part, _ in sources]

@@ -1,5 +1,6 @@
 """The filter of one island: a set of trees that are near enough to touch."""
 
+import functools
 from collections.abc import Mapping, Sequence
 
 import attrs
@@ -16,7 +17,7 @@ from ..contact.impacts import Impacts
 from ..contact.last_step import closed_contacts
 from ..contact.model import ContactModel, ContactTransition, Control
 from ..contact.noise import ProcessNoise
-from ..contact.pace import LONGEST_STEP, longest_step
+from ..contact.pace import LONGEST_STEP, Pace
 from ..contact.plausibility import Plausibility
 from ..contact.slope_limits import SlopeLimits
 from ..contact.splitting import Splitting
@@ -33,7 +34,7 @@ from ..sensing.measurement import Measurement, Readings, Verdict
 from ..sensing.runs import Doubted
 from ..sensing.wrench import Felt, WrenchReading, bias_in
 from .footprint import Footprint
-from .particle_count import ParticleCount
+from .particle_count import Demand, ParticleCount
 
 # The drawn states differ by far more than a looser solve does.
 _TOLERANCE = 1e-4  # m/s
@@ -57,6 +58,7 @@ class Island:
     calm: int = 0  # how many whole rows in a row have left it still
     biases: Mapping[int, Bias] = attrs.field(factory=dict)  # of the wrench sensors that it has just read
     longest: float = 0.0  # the seconds that its next step may take
+    swerves: Floats | None = None  # as `Pace.swerves` has them
 
     @property
     def mismatch(self) -> bool:
@@ -72,7 +74,8 @@ class Stride:
     driven: Floats  # the driven positions at the end
     elapsed: float  # since the previous row, at the start
     readings: Readings
-    particles: int | None  # of every island, in place of what its belief needs
+    particles: Demand
+    is_loaded: bool = False  # whether any force is applied
 
 
 @record(eq=False)
@@ -118,7 +121,9 @@ class IslandFilter:
         self.following = Following(layout, self.measurement, self.observed)
         self._noise = ProcessNoise(scene, layout)
         self._feasibility = feasibility = Feasibility(layout, stepper, backend, scene.tolerance)
-        model = ContactModel(
+        self._pace = Pace(layout, stepper, scene.tolerance)
+        self._model = functools.partial(
+            ContactModel,
             layout,
             stepper,
             self._noise,
@@ -130,27 +135,26 @@ class IslandFilter:
             self.measurement,
             feasibility,
             method.holds_closed,
-            driven,
         )
-        self._rbpf = RBPF(
-            model,
-            layout.manifold,
-            options.kalman_component,
-            method.before,
-            method.after,
+        self._rbpf = functools.partial(
+            RBPF,
+            manifold=layout.manifold,
+            kalman=options.kalman_component,
+            before=method.before,
+            after=method.after,
             narrower=Splitting(layout, self._noise.prior),
-            recoverer=Recovery(layout, self.observed, self._noise),
         )
+        self._recovery = Recovery(layout, self.observed, self._noise)
         self._is_whole = mechanism is scene.mechanism
         bodies = [getattr(scene.sensors[index], "body", index) for index in self.measurement.channels]
         self._sole = {
             i for i, body in zip(self.measurement.channels, bodies, strict=True) if bodies.count(body) == 1
         }
 
-    def rbpf(self, driven: Floats, particles: int | None = None) -> RBPF:
+    def rbpf(self, driven: Floats, particles: Demand | None = None, *, recovers: bool = False) -> RBPF:
         """The generic filter, for a step that ends with the driven joints at `driven`."""
-        model = attrs.evolve(self._rbpf.model, driven=driven)  # type: ignore[misc]
-        return attrs.evolve(self._rbpf, model=model, sizer=ParticleCount(self.layout, particles))
+        sizer = ParticleCount(self.layout, particles) if particles else None
+        return self._rbpf(self._model(driven), sizer=sizer, recoverer=self._recovery if recovers else None)
 
     def first_belief(self, point: Floats, covariances: Floats) -> Belief:
         """A particle at `point` for each covariance, with the prior of all that follows the velocity."""
@@ -172,14 +176,16 @@ class IslandFilter:
     def advance(self, island: Island, stride: Stride, nearby: Nearby, rng: np.random.Generator) -> Outcome:
         """One step of the RBPF, checked against the follower if there are readings."""
         readings = stride.readings and self.measurement.own(stride.readings)
-        drive = stride.drive and (stride.drive if self._is_whole else self._own(stride.drive))
-        if drive and island.calm >= _ASLEEP and not (nearby.is_stirred or _is_pushed(drive)):
+        drive, is_stirred = stride.drive, nearby.is_stirred
+        if drive and stride.is_loaded:
+            is_stirred = is_stirred or _is_pushed(self._own(drive))
+        if island.calm >= _ASLEEP and not is_stirred:
             drive = None
         if readings and island.follower.runs:
             readings = Doubted(readings, island.follower.runs)
         if not drive and not readings:
             return Outcome(island, island.belief, ())
-        rbpf = self.rbpf(stride.driven, stride.particles)
+        drive = drive and (drive if self._is_whole else self._own(drive))
         is_watched = stride.t - island.follower.t < _LATELY
         known = {i: own for i, own in nearby.wrenches.items() if i not in nearby.biases}
         control = drive and Control(drive, stride.elapsed, nearby.biases, known, is_watched)
@@ -187,7 +193,7 @@ class IslandFilter:
         felt = Felt(nearby.wrenches) if nearby.wrenches else None
         steps, verdicts, biases = [], [], {}
         if felt:
-            steps.append(attrs.evolve(rbpf, recoverer=None).step(island.belief, control, felt, rng))
+            steps.append(self.rbpf(stride.driven, stride.particles).step(island.belief, control, felt, rng))
             verdicts, belief = _verdicts(steps[0], tuple(felt.readings)), steps[0].belief
             biases = {
                 i: bias_in(belief.points, belief.covariance, belief.weights, self.layout, i)
@@ -195,13 +201,15 @@ class IslandFilter:
             }
         if readings or not felt:
             belief, control = (steps[0].belief, None) if felt else (island.belief, control)
+            rbpf = self.rbpf(stride.driven, stride.particles, recovers=True)
             steps.append(rbpf.step(belief, control, readings or None, rng))
         belief, feasible, contacts = steps[-1].belief, steps[-1].feasible, island.contacts
-        longest = island.longest
+        longest, swerves = island.longest, island.swerves
         if isinstance(moved := steps[0].transition, ContactTransition):
-            longest = longest_step(moved.step, steps[0].belief, self.layout)
-            # The rows before the next step show the particles at their velocity.
-            longest = min(longest, self._feasibility.clear_for(belief.points, moved.points, moved.step))
+            longest = self._pace.longest_step(moved.step, steps[0].belief)
+            swerves = self._pace.swerves(moved.step, steps[0].belief)
+            # The rows before the next step show the bodies at their velocity.
+            longest = self._feasibility.clear_for(belief, moved.points, moved.step, longest)
             contacts = closed_contacts(moved.step, steps[0].belief.log_weights)
         follower, lost = island.follower, False
         if readings and (sensors := self.measurement.plan(readings).sensors):
@@ -210,15 +218,16 @@ class IslandFilter:
         if lost or follower.in_charge or steps[-1].widening:
             longest = 0.0
         if lost:
-            belief, feasible = rbpf.project(self.following.blend(belief, follower))
+            belief, feasible = self.rbpf(stride.driven).project(self.following.blend(belief, follower))
         footprint = Footprint.of(belief, self.layout)
         calm = footprint.is_still * (island.calm + bool(drive and not stride.elapsed))
-        if drive and (nearby.is_stirred or _is_pushed(drive)):
+        if drive and is_stirred:
             calm = 0
         longest = LONGEST_STEP if calm >= _ASLEEP else longest
         after = Island(
-            island.trees, belief, follower, footprint, island.since, feasible, contacts, calm, biases, longest
-        )
+            island.trees, belief, follower, footprint, island.since, feasible, contacts, calm, biases,
+            longest, swerves,
+        )  # fmt: skip
         return Outcome(after, island.belief, tuple(steps), verdicts, lost)
 
     def _reviewed(
@@ -238,24 +247,13 @@ class IslandFilter:
             verdicts = [attrs.evolve(v, rejected=v.rejected and follower.ignored) for v in verdicts]
         return follower, lost, verdicts
 
-    def shown(self, island: Island, t: float, lag: float) -> Belief:
-        """The particles that estimates come from, `lag` seconds after their last step."""
-        if island.follower.in_charge:
-            return self.following.blend(island.belief, self.following.coasted(island.follower, t))
-        return island.belief if island.footprint.is_still else self.coasted(island.belief, lag)
-
-    def coasted(self, belief: Belief, seconds: float) -> Belief:
-        """The particles that much later, if they keep their velocity."""
-        if not seconds:
-            return belief
-        layout, steps = self.layout, np.zeros(belief.covariance.shape[:2])
-        steps[:, : layout.nv] = seconds * belief.points[:, layout.nq : layout.nq + layout.nv]
-        points = layout.manifold.plus(belief.points, steps)
-        return Belief(points, belief.covariance, belief.modes, belief.log_weights, belief.log_evidence)
+    def followed(self, island: Island, t: float) -> Belief:
+        """The particles that estimates come from while the follower is in charge."""
+        return self.following.blend(island.belief, self.following.coasted(island.follower, t))
 
     def _own(self, drive: Drive) -> Drive:
         loads = drive.wrenches.take(self.layout.source_bodies, 0), drive.torques.take(self.layout.source_v)
-        return Drive(drive.duration, drive.q, drive.v, drive.acceleration, *loads)
+        return Drive(drive.duration, drive.q, drive.v, drive.acceleration, *loads, drive.gain)
 
 
 def _is_pushed(drive: Drive) -> bool:

@@ -12,37 +12,51 @@ import attrs
 from ...estimation import Belief
 from ...kernels.arrays import Floats
 from ...kernels.jit import kernel
-from ..layout import HANDLED, Layout
+from ..layout import Layout
 
-FEWEST, _MOST = 16, 96
+_FEWEST, _MOST = 16, 96
 _SURE, _UNSURE = 80.0, 160.0  # over the root of the number of velocities
 _DOUBT = 0.15  # m/s, the deviation of the velocity from which a belief is wholly unsure
-# Smoothing picks among the particles of the past, so it needs more of them.
-FOR_SMOOTHING = 192
+# Smoothing picks among the particles of the past, so it needs more: this many, for up to six velocities.
+_SMOOTHED = 192
 # Each change is a resampling, so the number has to be off by this factor first.
 _SLACK = 1.35
 
 
-def needed(layout: Layout, doubt: float = math.inf) -> int:
-    """For a velocity with this deviation."""
-    count = (_SURE + (_UNSURE - _SURE) * min(doubt / _DOUBT, 1.0)) / math.sqrt(layout.nv)
-    return min(max(4 * round(count / 4), FEWEST), _MOST)
+@attrs.frozen
+class Demand:
+    """What a run asks of all islands."""
+
+    fixed: int | None  # by the user
+    is_smoothed: bool = False
+
+    def needed(self, layout: Layout, doubt: float = math.inf) -> int:
+        """For a velocity with this deviation."""
+        if self.fixed:
+            return self.fixed
+        if self.is_smoothed:
+            return for_smoothing(layout)
+        count = (_SURE + (_UNSURE - _SURE) * min(doubt / _DOUBT, 1.0)) / math.sqrt(layout.nv)
+        return min(max(4 * round(count / 4), _FEWEST), _MOST)
+
+
+def for_smoothing(layout: Layout) -> int:
+    return max(_SMOOTHED * 6 // max(layout.nv, 6), 2 * _FEWEST)
 
 
 @attrs.frozen(eq=False)
 class ParticleCount:
-    """The `Sizer` of one island, unless the user has `fixed` the number."""
+    """The `Sizer` of one island."""
 
     layout: Layout
-    fixed: int | None
+    demand: Demand
 
     def count(self, belief: Belief) -> int:
-        if self.fixed:
-            return self.fixed
-        layout, now = self.layout, len(belief)
+        layout, now, least = self.layout, len(belief), self.demand.needed(self.layout, 0.0)
+        if least == self.demand.needed(layout) or layout.is_handled(belief.modes):
+            return least
         doubt = _velocity_doubt(belief.points, belief.covariance, belief.log_weights, layout.sizes)
-        least = needed(layout, 0.0)
-        wanted = least if belief.modes[0, 3 * len(layout.trees) + HANDLED] > 0 else needed(layout, doubt)
+        wanted = self.demand.needed(layout, doubt)
         return wanted if max(wanted / now, now / wanted) > _SLACK or wanted == least else now
 
 

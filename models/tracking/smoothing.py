@@ -12,6 +12,7 @@ from .engine import Engine, Trace
 from .events import Event
 from .grouping import shared
 from .island import Outcome
+from .particle_count import for_smoothing
 from .state import State
 from .table import Part, Table
 
@@ -19,7 +20,7 @@ from .table import Part, Table
 LAG = 3.0
 _LAG_BYTES = 400e6
 _BYTES_PER_ENTRY = 40  # of a particle's covariance, for all that is kept of a step
-_HISTORIES = 64
+_PARTICLES_PER_HISTORY = 3
 
 Moment = tuple[Event, State, Trace]
 Trees = tuple[int, ...]
@@ -87,12 +88,12 @@ class _Backwards:
         if outcome.restarted or self._read.isdisjoint(trees):
             return
         smoother = self._smoother(trees)
-        if not outcome.steps:
-            self._ends[trees] = histories, outcome.before
-            return
         for step in reversed(outcome.steps):
             histories = smoother.back(histories, step)
-        self._ends[trees] = smoother.redrawn(histories, outcome.before, self._rng), outcome.before
+        # Only where particles were copied do histories run together.
+        if any(step.ancestors is not None or step.widening for step in outcome.steps):
+            histories = smoother.redrawn(histories, outcome.before, self._rng)
+        self._ends[trees] = histories, outcome.before
 
     def parts(self, state: State, table: Table) -> list[Part]:
         """Like `Table.parts`. Flagged rows, and those that no reading follows, stay as they were."""
@@ -100,9 +101,8 @@ class _Backwards:
         parts = table.parts(state)
         for index, island in enumerate(state.islands):
             if not (island.follower.in_charge or self._read.isdisjoint(island.trees)):
-                own = self._engine.filters(island.trees)
-                belief = own.coasted(self._smoothed(island.trees, state), state.t - state.simulated)
-                parts[index] = Part(own.layout, belief)
+                belief = self._smoothed(island.trees, state)
+                parts[index] = Part(parts[index].layout, belief, state.t - state.simulated)
         return parts
 
     def _smoothed(self, trees: Trees, state: State) -> Belief:
@@ -114,7 +114,8 @@ class _Backwards:
         return self._last[trees][1]
 
     def _smoother(self, trees: Trees) -> Smoother:
-        return Smoother(self._engine.filters(trees).layout.manifold, _HISTORIES)
+        layout = self._engine.filters(trees).layout
+        return Smoother(layout.manifold, for_smoothing(layout) // _PARTICLES_PER_HISTORY)
 
     def _regrouped(self, trees: Trees, belief: Belief) -> tuple[Histories, Belief]:
         """What the later islands that have some of these trees say of them."""
@@ -124,7 +125,8 @@ class _Backwards:
         for other, (later, successor) in self._ends.items():
             if not set(other) & set(trees):
                 continue
-            theirs, successor = self._engine.filters(other).layout, successor.take(later.particles)
+            each = np.arange(len(particles)) * len(later.particles) // len(particles)
+            theirs, successor = self._engine.filters(other).layout, successor.take(later.particles[each])
             to, at = shared(theirs.point_ids, layout.point_ids)
             if first:
                 distances = np.square(successor.points[:, None, to] - belief.points[:, at]).sum(axis=2)
@@ -137,6 +139,6 @@ class _Backwards:
             # The trees that joined them were independent until then, so they act as noise.
             joined = successor.covariance.copy()
             joined[:, to] = joined[:, :, to] = 0.0
-            hindsight = later.hindsight.shifted(theirs.manifold.minus(successor.points, origins))
+            hindsight = later.hindsight.take(each).shifted(theirs.manifold.minus(successor.points, origins))
             total += hindsight.before_noise(joined).before_matrix(selection)
         return attrs.evolve(histories, particles=particles, hindsight=total), belief

@@ -11,7 +11,6 @@ from ..scene.scene import Scene
 from .cameras import Cameras
 from .grouping import Filters
 from .island import Island, Stride
-from .particle_count import needed
 from .prior import Start
 from .resting import level_body, resting_height
 from .state import Waiting
@@ -74,7 +73,7 @@ class Starter:
             point, covariance, complete = start.fit(readings, stride.driven, beside)
             if complete or overdue:
                 self._lay_down(entry.tree, point, islands, stride.driven)
-                count = stride.particles or needed(part.layout)  # Nothing is known yet of how it moves.
+                count = stride.particles.needed(part.layout)  # Nothing is known yet of how it moves.
                 islands.append(part.populate(point, start.varied(covariance, count), stride, rng))
             else:
                 # A camera that moves is elsewhere by the next reading.

@@ -9,7 +9,9 @@ from ...kernels.arrays import Floats
 from ...kernels.records import record
 from ..health.record import Health
 from ..sensing.measurement import Readings, Verdict
+from .driven import Trail
 from .island import Island
+from .particle_count import Demand
 from .random import Place
 from .wrenches import Gauges
 
@@ -26,7 +28,7 @@ class Waiting:
 
 @record(eq=False)
 class State:
-    particles: int | None  # of every island, in place of what its belief needs
+    particles: Demand
     t: float  # -inf before the first event
     simulated: float  # when the islands are; behind `t` while a step is put off
     islands: tuple[Island, ...]
@@ -34,7 +36,8 @@ class State:
     random: Place  # where the random numbers stand
     driven: Floats  # at `t`, NaN where not known
     driven_simulated: Floats  # at `simulated`
-    driven_velocity: Floats
+    driven_velocity: Floats  # likewise
+    trail: Trail  # where the driven joints lately were
     inputs: Floats  # in the order of `Scene.input_columns`
     elapsed: float  # the seconds that have been stepped since the last row
     longest: float  # the seconds that the next step may take

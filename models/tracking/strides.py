@@ -6,29 +6,32 @@ bodies at their last velocity.
 
 import math
 
+import attrs
 import numpy as np
 
 from ...dynamics.stepping.free_motion import Drive
 from ...dynamics.stepping.stepper import levers
 from ...kernels.arrays import Floats
+from ...kernels.jit import kernel
+from ..contact.pace import USUAL_STEP, exceeds
 from ..scene import columns
 from ..scene.scene import Scene
 from ..scene.sensors import WrenchSensor
 from ..sensing.bias import noise_variances
-from .driven import DrivenPath
+from ..sensing.measurement import Readings
+from .driven import DrivenPath, marked
 from .events import Event
 from .island import Stride
 from .state import State
 
-# In seconds. Any step may be this long: a row that is a little late for 10 ms does not cost another.
-USUAL_STEP = 0.0105
-# Shorter ones are added to the next, since a solve divides each gap by the step.
+# In seconds. Shorter steps are added to the next, since a solve divides each gap by the step.
 SHORTEST_STEP = 2e-4
 # Of a longer pause only this much is simulated: by then all has come to rest, or nothing is known.
 LONGEST_SIMULATED = 10.0
 PAUSE_SIMULATED = 3.0
-_SWERVE = 0.9  # tolerances by which a driven body may leave its straight way within a step
-_LEAP = 8.0  # deviations of the noise
+_SWERVE = 5.0  # tolerances by which a driven body may leave its straight way, however far it is from others
+# A force leaps if it changes by this many deviations of the noise, and by this share of itself.
+_LEAP, _LEAP_SHARE = 8.0, 0.5
 
 
 class Strides:
@@ -36,10 +39,11 @@ class Strides:
 
     def __init__(self, scene: Scene, path: DrivenPath) -> None:
         self._mechanism = mechanism = scene.mechanism
-        self._path, self._tolerance = path, _SWERVE * scene.tolerance
-        self._levers = levers(mechanism)[mechanism.estimated_nv :]
+        self._path = path
+        reaches = levers(mechanism)[mechanism.estimated_nv :]
+        self._anywhere = np.diag(reaches / (_SWERVE * scene.tolerance))[None]
         # A step takes the mean of a wrench's readings, so they can wait unless the force leaps.
-        self._leaps = {
+        self._least_leaps = {
             index: _LEAP * np.sqrt(noise_variances(sensor)[:3])
             for index, sensor in enumerate(scene.sensors)
             if isinstance(sensor, WrenchSensor)
@@ -48,43 +52,70 @@ class Strides:
         self._loads_of: tuple[Floats | None, Floats, Floats] = (None, np.empty(0), np.empty(0))
 
     def to(self, event: Event, state: State, driven: Floats, inputs: Floats) -> list[Stride]:
-        """Equal steps, the last with the readings. `driven` and `inputs` are those from the event on."""
-        path, span = self._path, event.t - state.simulated
-        end = path.filled(driven)
-        if not state.islands or span < SHORTEST_STEP or self._can_wait(event, state, end, inputs):
+        """The last has the readings. `driven` and `inputs` are those from the event on."""
+        span, end = event.t - state.simulated, self._path.filled(driven)
+        leaps = bool(self._least_leaps) and span > 0.9 * USUAL_STEP and self._leaps(event, state)
+        if (
+            not state.islands
+            or span < SHORTEST_STEP
+            or (not leaps and self._can_wait(event, state, end, inputs))
+        ):
             return [Stride(event.t, None, end, state.elapsed, event.readings, state.particles)]
+        if not leaps or min(state.t - state.simulated, event.t - state.t) < SHORTEST_STEP:
+            return self._steps(event.t, event.readings, state, end)
+        # The readings before a leap get a step of their own, lest their mean blur its moment.
+        calm = self._steps(state.t, {}, state, self._path.filled(state.driven, end))
+        assert calm[-1].drive is not None
+        state = attrs.evolve(
+            state, simulated=state.t, driven_simulated=state.driven, driven_velocity=calm[-1].drive.final_v
+        )
+        return calm + self._steps(event.t, event.readings, state, end)
+
+    def _steps(self, t: float, readings: Readings, state: State, end: Floats) -> list[Stride]:
+        """Equal ones up to `t`, when the driven joints are at `end`."""
+        path, span = self._path, t - state.simulated
         span = span if span <= LONGEST_SIMULATED else PAUSE_SIMULATED
         count = math.ceil(span / max(USUAL_STEP, state.longest * (span <= 2 * state.longest)))
-        h, start, velocity, acceleration = span / count, end, path.still, path.still
+        h, start, velocity, final = span / count, end, path.still, path.still
         if path.count:
             start = path.filled(state.driven_simulated, end)
-            velocity = path.velocity(start, end, span)
-            acceleration = (velocity - state.driven_velocity) / h
-        strides, elapsed, (wrenches, torques) = [], state.elapsed, self._loads(state.inputs)
+            velocity = final = path.velocity(start, end, span)
+            # Rows within the step tell how fast the robot is by its end.
+            when, where = marked(state.trail, t, end)[0]
+            if when > state.simulated:
+                final = path.velocity(path.filled(where, end), end, t - when)
+        strides, elapsed, loads = [], state.elapsed, self._loads(state.inputs)
+        is_loaded, before = bool(np.count_nonzero(state.inputs)), state.driven_velocity
         for left in range(count - 1, -1, -1):
-            drive = Drive(h, start, velocity, acceleration, wrenches, torques)
-            start, acceleration = (path.moved(start, h * velocity) if left else end), path.still
-            readings = {} if left else event.readings
-            strides.append(Stride(event.t - left * h, drive, start, elapsed, readings, state.particles))
+            after = velocity if left else final
+            drive = Drive(h, start, velocity, (after - before) / h, *loads, after - velocity)
+            start, before = (path.moved(start, h * velocity) if left else end), after
+            own = {} if left else readings
+            strides.append(Stride(t - left * h, drive, start, elapsed, own, state.particles, is_loaded))
             elapsed += h
         return strides
+
+    def _leaps(self, event: Event, state: State) -> bool:
+        for sensor, least in self._least_leaps.items():
+            gauge, reading = state.gauges.wrists[sensor], event.readings.get(sensor)
+            if reading is not None and _is_leap(reading, gauge.past.previous, gauge.offset.mean, least):
+                return True
+        return False
 
     def _can_wait(self, event: Event, state: State, driven: Floats, inputs: Floats) -> bool:
         """Whether one step can still reach the next event, if that comes as soon as this one did."""
         path, span = self._path, event.t - state.simulated
         if span + event.t - state.t > state.longest or inputs is not state.inputs:
             return False
-        for sensor, reading in event.readings.items():
-            if sensor not in self._leaps:
-                return False
-            previous = state.gauges.wrists[sensor].past.previous
-            if span > 0.9 * USUAL_STEP and any(np.abs(reading[:3] - previous[:3]) > self._leaps[sensor]):
-                return False
+        if not event.readings.keys() <= self._least_leaps.keys():
+            return False
         if not path.count:
             return True
-        change = path.velocity(path.filled(state.driven_simulated, driven), driven, span)
-        change = (change - state.driven_velocity) * self._levers
-        return bool(span * math.sqrt(change.dot(change)) < self._tolerance)
+        way = path.difference(driven, path.filled(state.driven_simulated, driven))
+        swerve = way - span * state.driven_velocity
+        return not exceeds(self._anywhere, swerve) and not any(
+            [exceeds(island.swerves, swerve) for island in state.islands if island.swerves is not None]
+        )
 
     def _loads(self, inputs: Floats) -> tuple[Floats, Floats]:
         """The wrench on each body and the torque on each joint."""
@@ -94,6 +125,16 @@ class Strides:
             loads[self._load_places] = inputs
             self._loads_of = inputs, loads[:split].reshape(-1, 6), loads[split:]
         return self._loads_of[1:]
+
+
+@kernel
+def _is_leap(reading: Floats, previous: Floats, bias: Floats, least: Floats) -> bool:
+    change, size, is_clear = 0.0, 0.0, False
+    for i in range(3):
+        if abs(reading[i] - previous[i]) >= 0.0:  # not if either is NaN
+            change, size = change + (reading[i] - previous[i]) ** 2, size + (previous[i] - bias[i]) ** 2
+            is_clear |= abs(reading[i] - previous[i]) > least[i]
+    return is_clear and change > _LEAP_SHARE**2 * size
 
 
 def _load_places(scene: Scene) -> list[int]:

@@ -31,15 +31,33 @@ _INERTIA = ("mass", "cx", "cy", "cz", "mass_std", "cx_std", "cy_std", "cz_std")
 
 @record(eq=False)
 class Part:
-    """What an estimate says of one island or waiting tree."""
+    """What an estimate says of one island or waiting tree, `lag` seconds after the step to `belief`."""
 
     layout: Layout
     belief: Belief
+    lag: float = 0.0
 
     @functools.cached_property
     def moments(self) -> tuple[Floats, Floats]:
         """The mean and the covariance. A row needs only the variances, and finds them faster by itself."""
-        return self.belief.moments(self.layout.manifold)
+        mean, covariance = self.belief.moments(self.layout.manifold)
+        return self.coasted(mean[None])[0], self.spread(covariance)
+
+    def coasted(self, points: Floats) -> Floats:
+        """These points after the lag, if they keep their velocity."""
+        if not self.lag:
+            return points
+        layout, steps = self.layout, np.zeros((len(points), self.layout.dimension))
+        steps[:, : layout.nv] = self.lag * points[:, layout.nq : layout.nq + layout.nv]
+        return layout.manifold.plus(points, steps)
+
+    def spread(self, covariance: Floats) -> Floats:
+        """These covariances after the lag."""
+        if not self.lag:
+            return covariance
+        coast, nv = np.eye(self.layout.dimension), self.layout.nv
+        coast[:nv, nv : 2 * nv] = self.lag * np.eye(nv)
+        return coast @ covariance @ coast.T
 
 
 class Table:
@@ -72,19 +90,22 @@ class Table:
         self._derived = {body: (self._places(found), list(found.values())) for body, found in extra.items()}
         lasting = (CLEARANCES + VALUES) * mechanism.tree_count + WRENCH * len(scene.sensors)
         # A kernel holds the interpreter's lock, so threads can share this.
-        self._scratch = np.empty((5, nq + nv + lasting)), np.empty((4, 4))
+        self._scratch = np.empty((4, nq + nv + lasting)), np.empty((4, 4))
         self._slots: dict[tuple[int, ...], tuple[Ints, Ints, Ints, Ints]] = {}
-        self._last: dict[int, tuple[Belief, Floats]] = {}  # by an island's first tree
+        self._last: dict[int, tuple[Belief, Floats, Floats, Floats]] = {}  # by an island's first tree
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _table_of, (self.engine.scene, self.engine.options)
 
     def parts(self, state: State) -> list[Part]:
         """Of all islands in their order, and then of the waiting trees."""
-        filters, found = self.engine.filters, []
+        filters, found, lag = self.engine.filters, [], state.t - state.simulated
         for island in state.islands:
             own = filters(island.trees)
-            found.append(Part(own.layout, own.shown(island, state.t, state.t - state.simulated)))
+            if island.follower.in_charge:
+                found.append(Part(own.layout, own.followed(island, state.t)))
+            else:
+                found.append(Part(own.layout, island.belief, 0.0 if island.footprint.is_still else lag))
         for entry in state.waiting:
             found.append(Part(filters((entry.tree,)).layout, entry.belief))
         return found
@@ -110,24 +131,20 @@ class Table:
     def _write(self, part: Part, values: Floats) -> None:
         belief, layout = part.belief, part.layout
         means, stds, tallies, places = self._slots_of(layout)
-        # An island that sleeps shows the same belief row after row.
+        # Between its steps an island shows the same belief row after row.
         last = self._last.get(layout.trees[0])
         if last and last[0] is belief:
-            values[places] = last[1]
-            return
-        particles = belief.points, belief.covariance, belief.log_weights, belief.modes
-        _fill(
-            *particles,
-            layout.manifold.starts,
-            means,
-            stds,
-            tallies,
-            3 * layout.first_pair,
-            values,
-            *self._scratch,
-        )
-        self._convert_inertias(layout.trees, values)
-        self._last[layout.trees[0]] = belief, values[places]
+            mean, doubt, values[places] = last[1:]
+        else:
+            mean, doubt = np.empty(belief.points.shape[1]), np.empty((layout.nv, 3))
+            _fill(
+                belief.points, belief.covariance, belief.log_weights, belief.modes, layout.manifold.starts,
+                means, stds, tallies, 3 * layout.first_pair, mean, doubt, values, *self._scratch,
+            )  # fmt: skip
+            self._convert_inertias(layout.trees, values)
+            self._last[layout.trees[0]] = belief, mean, doubt, values[places]
+        if part.lag:
+            _coast(mean, doubt, part.lag, layout.manifold.starts, means, stds, values, self._scratch[0])
 
     def body_state(self, state: State, parts: Sequence[Part], name: str) -> Floats:
         """The values of `BODY_COLUMNS` and then of `PLANAR_COLUMNS` for any body, in the world."""
@@ -234,14 +251,21 @@ def _fill(
     stds: Ints,
     tallies: Ints,
     first_pair: int,
+    mean: Floats,
+    doubt: Floats,
     values: Floats,
     scratch: Floats,
     moment: Floats,
 ) -> None:
-    """Write one part into a row, at the places that `means`, `stds` and `tallies` name."""
-    step, shift, squares, mean = scratch[0][: P.shape[1]], scratch[1], scratch[2], scratch[3]
+    """Write one part into a row, at the places that `means`, `stds` and `tallies` name.
+
+    `doubt` gets the variance of each coordinate, its covariance with its velocity, and the variance of that.
+    """
+    step, shift, squares = scratch[0][: P.shape[1]], scratch[1], scratch[2]
     clear(scratch)
-    origin = scratch[4][: points.shape[1]]
+    clear(doubt)
+    nv = len(doubt)
+    origin = scratch[3][: points.shape[1]]
     place_centre(points, log_weights, starts, origin, moment)
     for p in range(len(points)):
         weight = math.exp(log_weights[p])
@@ -249,6 +273,11 @@ def _fill(
         add_scaled(shift, weight, step)
         for i in range(len(stds)):
             squares[i] += weight * (P[p, i, i] + step[i] * step[i])
+        for i in range(nv):
+            doubt[i, 1] += weight * (P[p, i, nv + i] + step[i] * step[nv + i])
+    for i in range(nv):
+        doubt[i, 0], doubt[i, 2] = squares[i] - shift[i] ** 2, squares[nv + i] - shift[nv + i] ** 2
+        doubt[i, 1] -= shift[i] * shift[nv + i]
     plus_one(origin, shift, starts, mean)
     for i in range(len(means)):
         if means[i] >= 0:
@@ -263,3 +292,26 @@ def _fill(
                 total = values[tallies[i]] + weight * modes[p, i]
                 # Weights sum to one only up to rounding.
                 values[tallies[i]] = total if i >= first_pair and i % 3 == FORCE else min(total, 1.0)
+
+
+@kernel
+def _coast(
+    mean: Floats,
+    doubt: Floats,
+    lag: float,
+    starts: Ints,
+    means: Ints,
+    stds: Ints,
+    values: Floats,
+    scratch: Floats,
+) -> None:
+    """Move the pose in a row on, as `Part.coasted` and `Part.spread` do."""
+    step, moved, nv = scratch[0], scratch[1], len(doubt)
+    nq = nv + len(starts) - 1
+    clear(step)
+    add_scaled(step, lag, mean[nq : nq + nv])
+    plus_one(mean, step, starts, moved)
+    for i in range(nq):
+        values[means[i]] = moved[i]
+    for i in range(nv):
+        values[stds[i]] = math.sqrt(abs(doubt[i, 0] + lag * (2.0 * doubt[i, 1] + lag * doubt[i, 2])))

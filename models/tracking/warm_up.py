@@ -16,6 +16,7 @@ from ...dynamics.geometry.shapes import Collider, Shape
 from ...dynamics.mechanism import Loop, Mechanism
 from ...estimation.resampling import systematic
 from ...kernels.arrays import Floats
+from ..contact.pace import exceeds
 from ..scene import columns
 from ..scene.scene import Scene
 from ..scene.sensors import BodySensor, JointSensor, TouchSensor, WrenchSensor
@@ -69,11 +70,12 @@ def dry_run(table: Table) -> None:
 def _play(table: Table, readings: dict[int, Floats]) -> None:
     engine = table.engine
     forces, state = _pressing(engine.scene), engine.start
+    exceeds(np.zeros((1, 1, 1)), np.zeros(1))  # Only a row between steps asks this.
     for t in _TIMES:
         upcoming = engine.path.continued(engine.path.filled(engine.path.unknown), engine.path.still, t + 1)
         state = engine.advance(state, Event(t, readings, forces, {}, True), upcoming)
         parts = table.parts(state)
-        table.values(state, parts)
+        table.values(state, [attrs.evolve(part, lag=t) for part in parts])
         systematic(parts[0].belief.weights, 1, np.random.default_rng(0))
         table.body_state(state, parts, engine.scene.mechanism.bodies[-1].name)
 

@@ -175,7 +175,9 @@ class _Wrist:
         h, swing, taken = stride.drive.duration, None, None
         offset = gauge.offset.drifted(h * self._drift)
         if self._backend:
-            q, v = map(np.concatenate, zip(self._estimated, (stride.driven, stride.drive.v), strict=True))
+            q, v = map(
+                np.concatenate, zip(self._estimated, (stride.driven, stride.drive.final_v), strict=True)
+            )
             swing = swung(self._tool, self._backend.kinematics(q[None]), v, h, gauge.swing)
             # An island's bias stays that of the pose in which it was handed over.
             offset = offset if owner and owner == gauge.owner else offset.turned(swing.slopes)

@@ -117,6 +117,13 @@ def test_a_shifted_frame_is_named():
     assert found == pytest.approx(SHIFT, abs=0.005)
 
 
+def test_a_sideways_force_on_what_is_held_is_not_blamed_on_the_frame():
+    motion, t, wrench = lifted(2.5)
+    push = np.outer(t > 0.9, [0, 2.0, 0]) * np.sin(3 * t)[:, None]
+    lines = tracked(log_of(motion, t, wrench + np.hstack([push, np.cross([0, 0, -0.1], push)])))[1]
+    assert not any("position" in line for line in lines)
+
+
 def test_the_weight_of_a_tool_is_named_and_then_taken_out():
     log = in_the_air(lambda t: tool_wrench(rolling, t) + BIAS)
     assert advice(log, "includes_tool") is True

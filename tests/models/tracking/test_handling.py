@@ -145,3 +145,14 @@ def test_smoothing_leaves_the_rows_that_no_reading_follows():
     forward, smooth = (np.array([e.values for e in tracker.run(rows, smooth=s)]) for s in (False, True))
     np.testing.assert_array_equal(smooth[30:], forward[30:])
     assert (smooth[4] != forward[4]).any()
+
+
+def test_a_row_between_steps_agrees_with_its_state_and_covariance():
+    scene = grasp_scene(BLOCK, at=(0, 0, 0.02))
+    estimates = Tracker(scene).run(picked(scene, 0.0198, seconds=1.2))
+    between = [e for e in estimates if e._parts[0].lag]
+    assert len(between) > 10
+    for estimate in between[::5]:
+        body = estimate.body("thing")
+        np.testing.assert_allclose([estimate[f"thing.{axis}"] for axis in "xyz"], body.position, atol=1e-9)
+        np.testing.assert_allclose([estimate[f"thing.{axis}_std"] for axis in "xyz"], body.position_std)
