@@ -98,14 +98,17 @@ def _saturate(
 ) -> None:
     nv, n = len(sizes), P.shape[1]
     for p in range(len(P)):
-        speed, pressed = least_speed**2, False
+        speed, moving, pressed = least_speed**2, least_speed**2, False
         for j in range(nv):
             pressed |= velocity[p, j] != free_velocity[p, j]
             speed += sizes[j] ** 2 * max(velocity[p, j] ** 2, free_velocity[p, j] ** 2)
+            # Without the fall that contacts prevent: over a long step it would allow centimetres.
+            before = points[p, points.shape[1] - n + nv + j]
+            moving = max(moving, sizes[j] ** 2 * max(velocity[p, j] ** 2, before**2))
         _bound_slopes(
             P[p], deviation[p], sizes, _MOST_EFFECT**2 * min(speed, FASTEST**2), matrix[p], offset[p]
         )
-        _bound_growth(P[p], deviation[p], sizes, _LEAST_GROWTH**2 + h * h * speed, matrix[p], offset[p])
+        _bound_growth(P[p], deviation[p], sizes, _LEAST_GROWTH**2 + h * h * moving, matrix[p], offset[p])
         for i in range(2 * nv):
             most = ceiling[i]
             if pressed and i >= nv:
