@@ -65,6 +65,7 @@ class SolvedStep:
     values: Floats  # (N, trees, VALUES), or (N, 0, VALUES) for the model's own
     reach: Floats  # (N,), within which gaps have sites
     speed: Floats  # (N,), about that of the fastest point
+    final_v: Floats  # (N, nv), with the driven coordinates
 
     def loads(self, most: int) -> Floats:
         """(N, most, LOAD), the contacts' forces, from which the next step starts."""
@@ -163,9 +164,11 @@ class Stepper:
         if loads is not None:
             recall(loads, rows.sites.records, rows.sites.count, lead, guess)
         pose = last = self._solve(given, rows, free.v, guess, travel, lead, True)
+        final_v = with_driven(pose.solution.velocity, drive.final_v)
         if self._solves == 2:
-            last = self._final(given, pose, with_driven(pose.solution.velocity, drive.final_v))
-        return SolvedStep(free, deviation, h, pose, last, values, reach, speed)
+            last = self._final(given, pose, final_v)
+            final_v = with_driven(last.solution.velocity, drive.final_v)
+        return SolvedStep(free, deviation, h, pose, last, values, reach, speed, final_v)
 
     def _rows(
         self, given: "_Given", sites: Sites, wanted: Ints, v: Floats, ahead: float, room: int = 0

@@ -44,9 +44,8 @@ class Tally:
         )  # fmt: skip
         _note_carriers(
             *sites, last.solution.impulse, last.problem.friction, last.problem.yielding,
-            last.problem.travel, self._bodies, self._hand, step.free.kinematics.jacobian, step.free.v,
-            last.solution.velocity, layout.extents, slots, np.empty(step.free.v.shape[1]),
-            np.empty(len(self._bodies)),
+            last.problem.travel, self._bodies, self._hand, step.free.kinematics.jacobian, step.final_v,
+            layout.extents, slots, np.empty(len(self._bodies)),
         )  # fmt: skip
         modes[:, layout.first_load :] = step.loads(LOADS * len(layout.trees)).reshape(N, -1)
 
@@ -116,16 +115,12 @@ def _note_carriers(
     bodies: Records,
     hand: Ints,
     J: Floats,
-    before: Floats,
-    after: Floats,
+    v: Floats,
     extents: Floats,
     modes: Floats,
-    v: Floats,
     borne: Floats,
 ) -> None:
     for p in range(len(count)):
-        for j in range(len(v)):
-            v[j] = after[p, j] if j < after.shape[1] else before[p, j]
         for tree in range(len(extents)):
             slot, main, most, parts, squeeze = modes[p, len(extents) + tree], -1, 0.0, 0, 0.0
             slot[RELATIVE], least, rubbing, grip = -1.0, math.inf, 0.0, 1e-300
@@ -146,7 +141,7 @@ def _note_carriers(
                     main, most = k, borne[other]
                 # Unless they are handled, noise would drive apart bodies that go on together.
                 if bodies[other].tree >= 0 and slot[HANDLED] <= 0.0:
-                    least = min(least, _relative_speed(sites[p], k, J[p], v, extents[tree]))
+                    least = min(least, _relative_speed(sites[p], k, J[p], v[p], extents[tree]))
                 if yielding[p, k].give != 0.0:
                     squeeze += yielding[p, k].give * push / travel[p, yielding[p, k].gripper, PUSH]
                     rubbing += math.hypot(impulse[p, k, 1], impulse[p, k, 2])
@@ -159,7 +154,7 @@ def _note_carriers(
             rolls = dot(radius, radius) > 0.0
             if rolls or least < math.inf or bodies[site.a].moves & bodies[site.b].moves:
                 size = extents[tree] * (_ROLLING if rolls else 1.0)
-                slot[RELATIVE] = min(least, _relative_speed(sites[p], main, J[p], v, size))
+                slot[RELATIVE] = min(least, _relative_speed(sites[p], main, J[p], v[p], size))
                 slot[RELATIVE] += slot[HELD] * CREEP * (rubbing / grip) ** 4
 
 
