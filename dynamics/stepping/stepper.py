@@ -28,8 +28,8 @@ from .patches import LOAD, let_creep, recall, remember, shape_patches, spin_leve
 from .site_jacobians import SiteRows, site_rows
 from .sites import Records, SiteFinder, Sites
 from .solver import (
+    CARRIED,
     PUSH,
-    SPEED,
     STOP,
     TRAVEL,
     YIELDING,
@@ -177,14 +177,14 @@ class Stepper:
         return site_rows(sites, wanted, J, self.bodies, v, ahead, nv, room)
 
     def _final(self, given: "_Given", pose: Solve, v: Floats) -> Solve:
-        """On the contacts that `pose` closed. Fingers that did not reach their stop go on pressing."""
+        """On the contacts that `pose` closed. Fingers that pressed go on pressing, however fast they open."""
         rows = self._rows(given, pose.rows.sites, pose.solution.mode, v, 0.0)
         guess, travel = np.zeros(rows.surface.shape), pose.problem.travel
         _warm_start(pose.solution.impulse, rows.origin, rows.sites.count, guess)
         if travel.size:
             travel = travel.copy()
             fastest = np.maximum(self.fingers.opening(v[0]), 0.0)
-            travel[:, :, STOP] = (travel[:, :, SPEED] < travel[:, :, STOP]) * fastest
+            travel[:, :, STOP] = (travel[:, :, CARRIED] > 0.0) * fastest
         return self._solve(given, rows, v, guess, travel, given.duration, False)
 
     def _solve(

@@ -53,7 +53,7 @@ class Pace:
         return 1.0 / max(min(rate, 1.0 / USUAL_STEP), 0.95 * (step.speed / step.reach).max(), 1.0 / longest)
 
     def swerves(self, step: SolvedStep, belief: Belief) -> Floats:
-        """(K, 6, driven velocities). A step ends when a swerve of the robot `exceeds` these blocks."""
+        """(K, 6, driven velocities). A step ends once one of these times a swerve has a norm of one."""
         pose, stepper, p = step.pose, self._stepper, belief.log_weights.argmax()
         sites, travel = pose.rows.sites.records[p, : pose.problem.count[p]], pose.problem.travel[p]
         blocks = np.empty((len(sites) + len(travel), 6, step.free.v.shape[1] - self._layout.nv))
@@ -62,15 +62,15 @@ class Pace:
 
 
 @kernel
-def exceeds(blocks: Floats, swerve: Floats) -> bool:
-    """Whether any block times `swerve` has a norm of one or more."""
+def largest_norm(blocks: Floats, swerve: Floats) -> float:
+    """Of any block times `swerve`."""
+    largest = 0.0
     for k in range(len(blocks)):
         square = 0.0
         for i in range(blocks.shape[1]):
             square += inner_product(blocks[k, i], swerve) ** 2
-        if not square < 1.0:
-            return True
-    return False
+        largest = max(largest, square)
+    return math.sqrt(largest)
 
 
 @kernel

@@ -13,7 +13,7 @@ from ...dynamics.stepping.free_motion import Drive
 from ...dynamics.stepping.stepper import levers
 from ...kernels.arrays import Floats
 from ...kernels.jit import kernel
-from ..contact.pace import USUAL_STEP, exceeds
+from ..contact.pace import USUAL_STEP, largest_norm
 from ..scene import columns
 from ..scene.scene import Scene
 from ..scene.sensors import WrenchSensor
@@ -32,6 +32,7 @@ PAUSE_SIMULATED = 3.0
 _SWERVE = 5.0  # tolerances by which a driven body may leave its straight way, however far it is from others
 # A force leaps if it changes by this many deviations of the noise, and by this share of itself.
 _LEAP, _LEAP_SHARE = 8.0, 0.5
+_JERK = 2.0  # A robot leaps if one row takes it this many times as far from its straight way as is allowed.
 
 
 class Strides:
@@ -54,16 +55,14 @@ class Strides:
     def to(self, event: Event, state: State, driven: Floats, inputs: Floats) -> list[Stride]:
         """The last has the readings. `driven` and `inputs` are those from the event on."""
         span, end = event.t - state.simulated, self._path.filled(driven)
-        leaps = bool(self._least_leaps) and span > 0.9 * USUAL_STEP and self._leaps(event, state)
-        if (
-            not state.islands
-            or span < SHORTEST_STEP
-            or (not leaps and self._can_wait(event, state, end, inputs))
-        ):
+        swerve = self._swerve(state, end, span)
+        leaps = span > 0.9 * USUAL_STEP and (swerve > _JERK or self._leaps(event, state))
+        can_wait = not leaps and swerve < 1.0 and self._can_wait(event, state, inputs)
+        if not state.islands or span < SHORTEST_STEP or can_wait:
             return [Stride(event.t, None, end, state.elapsed, event.readings, state.particles)]
         if not leaps or min(state.t - state.simulated, event.t - state.t) < SHORTEST_STEP:
             return self._steps(event.t, event.readings, state, end)
-        # The readings before a leap get a step of their own, lest their mean blur its moment.
+        # The rows before a leap get a step of their own, lest it be spread over them.
         calm = self._steps(state.t, {}, state, self._path.filled(state.driven, end))
         assert calm[-1].drive is not None
         state = attrs.evolve(
@@ -102,20 +101,20 @@ class Strides:
                 return True
         return False
 
-    def _can_wait(self, event: Event, state: State, driven: Floats, inputs: Floats) -> bool:
+    def _can_wait(self, event: Event, state: State, inputs: Floats) -> bool:
         """Whether one step can still reach the next event, if that comes as soon as this one did."""
-        path, span = self._path, event.t - state.simulated
-        if span + event.t - state.t > state.longest or inputs is not state.inputs:
-            return False
-        if not event.readings.keys() <= self._least_leaps.keys():
-            return False
-        if not path.count:
-            return True
+        is_soon = (event.t - state.simulated) + (event.t - state.t) <= state.longest
+        return is_soon and inputs is state.inputs and event.readings.keys() <= self._least_leaps.keys()
+
+    def _swerve(self, state: State, driven: Floats, span: float) -> float:
+        """How far the robot has left its straight way since the last step, as a share of what is allowed."""
+        path = self._path
+        if not (path.count and state.islands):
+            return 0.0
         way = path.difference(driven, path.filled(state.driven_simulated, driven))
         swerve = way - span * state.driven_velocity
-        return not exceeds(self._anywhere, swerve) and not any(
-            [exceeds(island.swerves, swerve) for island in state.islands if island.swerves is not None]
-        )
+        blocks = [island.swerves for island in state.islands if island.swerves is not None]
+        return max([largest_norm(own, swerve) for own in (self._anywhere, *blocks)])
 
     def _loads(self, inputs: Floats) -> tuple[Floats, Floats]:
         """The wrench on each body and the torque on each joint."""
