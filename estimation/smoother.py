@@ -94,7 +94,8 @@ class Smoother:
             hindsight = _before_transition(hindsight, step.transition, step.constrained, own)
             next_modes = step.transition.modes[own]
         if step.narrowing is not None:
-            hindsight = _before_update(hindsight, step.narrowing, own)
+            # Made-up readings say nothing of the truth. Heeding them would tie a history to its particle.
+            hindsight = hindsight.shifted(step.narrowing.correction.posterior.mean[own])
         return Histories(own if step.ancestors is None else step.ancestors[own], hindsight, next_modes)
 
     def redrawn(self, histories: Histories, belief: Belief, rng: np.random.Generator) -> Histories:

@@ -18,6 +18,7 @@ _FEWEST, _MOST = 16, 96
 _SURE, _UNSURE = 80.0, 160.0  # over the root of the number of velocities
 _DOUBT = 0.15  # m/s, the deviation of the velocity from which a belief is wholly unsure
 # Smoothing picks among the particles of the past, so it needs more: this many, for up to six velocities.
+# Beside a robot more add little, and with the usual number it starts from the forward filter's own estimate.
 _SMOOTHED = 192
 # Each change is a resampling, so the number has to be off by this factor first.
 _SLACK = 1.35
@@ -34,7 +35,7 @@ class Demand:
         """For a velocity with this deviation."""
         if self.fixed:
             return self.fixed
-        if self.is_smoothed:
+        if self.is_smoothed and layout.mechanism.nv == layout.nv:
             return for_smoothing(layout)
         count = (_SURE + (_UNSURE - _SURE) * min(doubt / _DOUBT, 1.0)) / math.sqrt(layout.nv)
         return min(max(4 * round(count / 4), _FEWEST), _MOST)

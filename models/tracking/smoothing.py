@@ -90,8 +90,8 @@ class _Backwards:
         smoother = self._smoother(trees)
         for step in reversed(outcome.steps):
             histories = smoother.back(histories, step)
-        # Only where particles were copied do histories run together.
-        if any(step.ancestors is not None or step.widening for step in outcome.steps):
+        # Only where particles were copied or split could a history have come from another.
+        if any(step.ancestors is not None or step.widening or step.narrowing for step in outcome.steps):
             histories = smoother.redrawn(histories, outcome.before, self._rng)
         self._ends[trees] = histories, outcome.before
 
