@@ -127,6 +127,7 @@ def solve(
         solution.residual,
         solution.softness,
         np.empty((K, 8)),
+        np.empty((3, max(3 * K, problem.free_velocity.shape[1], problem.travel[:1].size))),
     )
     return solution
 
@@ -270,6 +271,15 @@ def _sweep(
 
 
 @inner
+def _carry_on(values: Floats, earlier: Floats, share: float) -> None:
+    """Add a share of the change since `earlier`, which then takes the values as they were."""
+    now = values.flat
+    for i in range(values.size):
+        value = now[i]
+        now[i], earlier[i] = value + share * (value - earlier[i]) if share else value, value
+
+
+@inner
 def _soften(yielding: Any, p: Floats) -> None:
     is_pressed = False
     for k in range(len(yielding)):
@@ -309,6 +319,7 @@ def _solve(
     residual: Floats,
     softness: Floats,
     local: Floats,
+    earlier: Floats,
 ) -> None:
     copy(v, free_velocity)
     for p in range(len(count)):
@@ -339,7 +350,15 @@ def _solve(
             softness[p] = attempt
             if attempt:
                 _soften(yielding[p][: count[p]], impulse[p])
+            run, before = 0, 0.0
             for sweep in range(1, _PATIENCE * sweeps + 1):
+                if sweep > 1 and sweep % 2:
+                    # Close contacts hand on their load slowly, so it gets momentum while the change shrinks.
+                    run, before = (run + 1) * (residual[p] <= before), residual[p]
+                    _carry_on(impulse[p][: count[p]], earlier[0], run / (run + 1))
+                    _carry_on(v[p], earlier[1], run / (run + 1))
+                    for g in range(travel.shape[1]):
+                        _carry_on(travel[p, g][SPEED : CARRIED + 1], earlier[2][2 * g :], run / (run + 1))
                 residual[p] = _sweep(
                     J[p],
                     offset[p],
@@ -355,9 +374,13 @@ def _solve(
                     break
             if residual[p] < _CONTRADICTION:
                 break
+        for g in range(travel.shape[1]):
+            travel[p, g, CARRIED] = 0.0  # Summed afresh, it is exactly zero where nothing presses.
         for k in range(count[p]):
-            u, own = _velocity(J[p, k], offset[p, k], v[p]), yielding[p, k]
-            closing = own.give * travel[p, own.gripper, SPEED] if own.give != 0.0 else 0.0
+            u, own, closing = _velocity(J[p, k], offset[p, k], v[p]), yielding[p, k], 0.0
+            if own.give != 0.0:
+                closing = own.give * travel[p, own.gripper, SPEED]
+                travel[p, own.gripper, CARRIED] += own.give * impulse[p, k, 0]
             u = _less_shear((u[0] - closing, u[1], u[2]), own, impulse[p, k])
             contact_velocity[p, k, 0], contact_velocity[p, k, 1], contact_velocity[p, k, 2] = u
             mode[p, k] = _mode(u, friction[p, k], impulse[p, k])
