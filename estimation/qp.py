@@ -70,10 +70,11 @@ class QPProjector:
 def _violation(mean: Floats, constraints: Constraints) -> Floats:
     """How far each mean is from its farthest half-space."""
     used = np.arange(constraints.bounds.shape[1]) < constraints.count[:, None]
-    rows = np.where(used[:, :, None], constraints.rows, 0.0)
-    lengths = np.sqrt(np.einsum("pkn,pkn->pk", rows, rows))
-    short = np.where(used, constraints.bounds, 0.0) - np.einsum("pkn,pn->pk", rows, mean)
-    return np.divide(short, lengths, out=np.zeros(used.shape), where=lengths > 0).max(axis=1, initial=0.0)
+    rows, far = constraints.rows[used], np.zeros(used.shape)
+    lengths = np.sqrt(np.einsum("kn,kn->k", rows, rows))
+    short = constraints.bounds[used] - np.einsum("kn,kn->k", rows, mean[used.nonzero()[0]])
+    far[used] = short / np.where(lengths > 0, lengths, np.inf)
+    return far.max(axis=1, initial=0.0)
 
 
 def _project_covariances(P: Floats, metric: Floats, constraints: Constraints) -> Floats:

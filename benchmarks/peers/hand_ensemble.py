@@ -101,8 +101,10 @@ class HandEnsemble:
         sound = (np.abs(after[:, 1 + self._nominal.nq :]).max(axis=1) < _FASTEST) & (
             after[:, 0] > members[:, 0]
         )
-        if sound.any():
-            after[~sound] = after[rng.choice(np.flatnonzero(sound), np.count_nonzero(~sound))]
+        if not sound.any():
+            members[:, 1 + self._nominal.nq :] = 0.0
+            return members
+        after[~sound] = after[rng.choice(np.flatnonzero(sound), np.count_nonzero(~sound))]
         return after
 
     def _correct(self, poses: Floats, physics: Floats, reading: Floats, rng: np.random.Generator) -> None:

@@ -1,5 +1,6 @@
 """A bounded record of how well readings and model have agreed, for the summary at the end."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import attrs
@@ -76,10 +77,11 @@ class Health:
     def after_readings(
         self, t: float, readings: Readings, driven: Floats, verdicts: Sequence[Verdict], restarts: int
     ) -> "Health":
-        tallies = list(self.tallies)
+        tallies, own = list(self.tallies), defaultdict(list)
+        for verdict in verdicts:
+            own[verdict.sensor].append(verdict)
         for sensor, reading in readings.items():
-            own = [verdict for verdict in verdicts if verdict.sensor == sensor]
-            tallies[sensor] = tallies[sensor].after(t, reading, driven, own, restarts > 0)
+            tallies[sensor] = tallies[sensor].after(t, reading, driven, own[sensor], restarts > 0)
         flags = self.episodes, self.flagged_rows, self.flagged
         return Health(tuple(tallies), *flags, self.restarts + restarts)
 

@@ -16,7 +16,6 @@ from ...dynamics.geometry.shapes import Collider, Shape
 from ...dynamics.mechanism import Loop, Mechanism
 from ...estimation.resampling import systematic
 from ...kernels.arrays import Floats
-from ..contact.pace import largest_norm
 from ..scene import columns
 from ..scene.scene import Scene
 from ..scene.sensors import BodySensor, JointSensor, TouchSensor, WrenchSensor
@@ -70,7 +69,6 @@ def dry_run(table: Table) -> None:
 def _play(table: Table, readings: dict[int, Floats]) -> None:
     engine = table.engine
     forces, state = _pressing(engine.scene), engine.start
-    largest_norm(np.zeros((1, 1, 1)), np.zeros(1))  # Only a row between steps asks this.
     for t in _TIMES:
         upcoming = engine.path.continued(engine.path.filled(engine.path.unknown), engine.path.still, t + 1)
         state = engine.advance(state, Event(t, readings, forces, {}, True), upcoming)
