@@ -7,15 +7,16 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from ..dynamics.stepping.solver import SLIDING
+from ..dynamics.stepping.problem import SLIDING
 from ..kernels.arrays import Floats
 from .contact.last_step import BODY_A, BODY_B, FORCE, MODE, NORMAL, POINT
 from .scene import checks
 from .scene.columns import alphabetical
 from .tracking.body_state import relative_state
 from .tracking.island import Island
+from .tracking.part import Part
 from .tracking.state import State
-from .tracking.table import Part, Table
+from .tracking.table import Table
 
 
 @attrs.frozen(eq=False)

@@ -10,8 +10,8 @@ from ..dynamics import Backend
 from ..dynamics.mechanism.coordinates import Coordinates
 from ..dynamics.stepping.free_motion import Drive
 from ..dynamics.stepping.patches import LOADS
+from ..dynamics.stepping.problem import SLIDING
 from ..dynamics.stepping.sites import LIMIT, LOOP, MIMIC, Records
-from ..dynamics.stepping.solver import SLIDING
 from ..dynamics.stepping.stepper import Solve, SolvedStep
 from ..estimation import NumericalError, VectorsAndRotations
 from ..kernels.arrays import Floats, Ints

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from contactfilter.dynamics import make_backend, mechanism_from_plant
 from contactfilter.dynamics.stepping.free_motion import Drive
-from contactfilter.dynamics.stepping.solver import BILATERAL, ContactProblem
+from contactfilter.dynamics.stepping.problem import BILATERAL, ContactProblem
 from contactfilter.dynamics.stepping.stepper import Stepper
 
 G, STEP = 9.81, 0.01

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.arrays import Floats, Ints
-from ..stepping.solver import BILATERAL, ContactProblem
+from ..stepping.problem import BILATERAL, ContactProblem
 from .lemke import LCPError, lemke
 
 Flags = NDArray[np.bool_]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...kernels.arrays import Floats, Ints
-from ..stepping.solver import BILATERAL, OPEN, SLIDING, STICKING, STILL, ContactProblem, ContactSolution
+from ..stepping.problem import BILATERAL, OPEN, SLIDING, STICKING, STILL, ContactProblem, ContactSolution
 from .lcp import contact_lcp
 
 

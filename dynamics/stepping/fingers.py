@@ -17,8 +17,8 @@ from ...kernels.rows import triple, twist
 from ...kernels.vectors import add, cross, dot, subtract
 from ..backend import Backend
 from ..mechanism import Mechanism
+from .problem import OPENING, SHEAR, SLACK, STOP
 from .sites import Records, Site
-from .solver import OPENING, SHEAR, SLACK, STOP
 
 # In tolerances of the scene: how far fingers may close beyond their reading to find a body; how far their
 # reading may lie inside one before it cannot be there; and how far a point of a pad yields to a quarter of
@@ -161,7 +161,7 @@ def plan_travel(
     records: Records,
     count: Ints,
     J: Floats,
-    v: Floats,
+    opening: Floats,
     direction: Floats,
     hand: Ints,
     finger: Ints,
@@ -178,11 +178,8 @@ def plan_travel(
                 site = records[p, k]
                 is_own = site.pair >= 0 and max(hand[site.a], hand[site.b]) == g
                 give[k] = _give(site, J[p], direction[g]) if is_own else 0.0
-            speed = norm = 0.0
-            for j in range(v.shape[1]):
-                speed, norm = speed + direction[g, j] * v[p, j], norm + direction[g, j] ** 2
-            travel[p, g, OPENING] = -speed / max(norm, 1e-300)
-            reach = max(REACH * tolerance - _STEPS * h * abs(travel[p, g, OPENING]), 0.0)
+            travel[p, g, OPENING] = opening[g]
+            reach = max(REACH * tolerance - _STEPS * h * abs(opening[g]), 0.0)
             slack = _slack(records[p], count[p], hand, g, give)
             travel[p, g, STOP], travel[p, g, SLACK] = reach / h if slack < reach else 0.0, slack
             for k in range(count[p] if slack < -THROUGH * tolerance else 0):

@@ -7,8 +7,8 @@ from ...kernels.jit import inner, kernel
 from ...kernels.lanes import add_scaled, clear, inner_product, rescale
 from ...kernels.rows import store, triple
 from ...kernels.vectors import dot, scale
+from .problem import BILATERAL
 from .sites import LIMIT, SPIN, Records, Site, tangents
-from .solver import BILATERAL
 from .values import factor, friction_kind
 
 # Slower impacts, in m/s, do not bounce: bodies have to come to rest.

@@ -9,8 +9,8 @@ from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner
 from ...kernels.lanes import add_scaled, clear, inner_product
 from ...kernels.products import add_product
+from .problem import BILATERAL, OPEN, SLIDING
 from .sites import Records
-from .solver import BILATERAL, OPEN, SLIDING
 from .wrenches import HEADING_X, HEADING_Y
 
 

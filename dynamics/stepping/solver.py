@@ -1,18 +1,8 @@
-"""The fast contact solver: projected Gauss-Seidel on the round friction cone.
-
-v = free_velocity + M⁻¹ Jᵀ p,    u = J v + offset,
-0 ≤ p_n ⊥ u_n ≥ 0,    |p_t| ≤ μ p_n,    p_t = −μ p_n u_t / |u_t| wherever u_t ≠ 0.
-
-A pad's u also has compliance · p, and its u_n has − give · σ, where σ is the speed of its gripper's travel:
-
-    0 ≤ stop − σ ⊥ push − Σ give · p_n ≥ 0.
-"""
+"""The fast contact solver: projected Gauss-Seidel on the round friction cone."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
-import attrs
 import numpy as np
 
 from ...kernels.arrays import Floats, Ints
@@ -20,12 +10,22 @@ from ...kernels.jit import inner, kernel
 from ...kernels.lanes import add_scaled, clear, copy
 from ...kernels.products import add_product
 from ...kernels.vectors import Vector
+from .problem import (
+    BILATERAL,
+    CARRIED,
+    LIGHTNESS,
+    OPEN,
+    PUSH,
+    SHEAR,
+    SLIDING,
+    SPEED,
+    STICKING,
+    STILL,
+    STOP,
+    ContactProblem,
+    ContactSolution,
+)
 
-OPEN, STICKING, SLIDING = 0, 1, 2
-BILATERAL = -1.0  # in place of a friction coefficient: one row that pushes and pulls
-
-# Slower than this, in m/s, a gap is not opening and a contact is not slipping.
-STILL = 1e-4
 # Contacts that still disagree by this many m/s after all sweeps contradict each other.
 _CONTRADICTION = 0.02
 _FIRM = 0.03  # the softness of other contacts, beside those of a driven body
@@ -35,58 +35,6 @@ _SLOW, _LOOSEST = 0.05, 20.0
 _ROUGH, _PATIENCE = 10.0, 5
 # The inverse mass that the sweeps lend to a travel, as a share of its contacts'. It changes no solution.
 _TRAVEL_SHARE = 0.2
-# A pad's compliance along its surface, as a share of that across. With more, what it holds would sag.
-SHEAR = 0.2
-
-# How a contact departs from a rigid point: all zero for one that does not. `creep` is a further compliance of
-# the tangents. One with a `roll` is dry friction alone: `twist` bounds the impulse of its first row, and
-# `roll` that of the other two. The solver fills in `softness`: a further compliance of the normal row,
-# relative to its inverse mass.
-YIELDING = np.dtype(
-    [(name, float) for name in ("compliance", "creep", "give", "twist", "roll", "softness")]
-    + [("gripper", np.int64), ("is_driven", np.int64)]
-)
-# Columns of a gripper's travel. SLACK is the travel that pinches something, and OPENING the speed at which
-# the log opens the fingers. The solver fills in the rest.
-PUSH, STOP, SLACK, OPENING, SPEED, CARRIED, _LIGHTNESS, TRAVEL = range(8)
-
-
-@attrs.frozen(eq=False)
-class ContactProblem:
-    """N problems of up to K contacts, each with a normal row and two tangents."""
-
-    inverse_mass: Floats  # (N, nv, nv)
-    free_velocity: Floats  # (N, nv)
-    jacobian: Floats  # (N, K, 3, nv)
-    offset: Floats  # (N, K, 3)
-    friction: Floats  # (N, K)
-    count: Ints  # (N,)
-    yielding: Any = attrs.field()  # (N, K) of YIELDING
-    travel: Floats = attrs.field()  # (N, grippers, TRAVEL)
-
-    @yielding.default
-    def _rigid(self) -> Any:
-        return np.zeros(self.friction.shape, YIELDING)
-
-    @travel.default
-    def _no_grippers(self) -> Floats:
-        return np.empty((len(self.count), 0, TRAVEL))
-
-
-@attrs.frozen(eq=False)
-class ContactSolution:
-    """The velocities and impulses that solve a `ContactProblem`, and its contact state."""
-
-    velocity: Floats  # (N, nv)
-    impulse: Floats  # (N, K, 3)
-    contact_velocity: Floats  # (N, K, 3), u
-    mode: Ints  # (N, K): OPEN, STICKING or SLIDING
-    response: Floats  # (N, K, 3, nv), M⁻¹ Jᵀ of the closed contacts
-    residual: Floats  # (N,), the largest change of a contact's velocity in the last sweep, in m/s
-    softness: Floats  # (N,), 1 where the contacts contradicted each other, and else 0
-
-
-Solver = Callable[[ContactProblem, float, int, Floats | None], ContactSolution]
 
 
 def solve(
@@ -205,7 +153,7 @@ def _relax(
 @inner
 def _speed(travel: Floats) -> float:
     """During a sweep the travel has an inertia, so that it gives way to each impulse at once."""
-    return min(travel[SPEED] + travel[_LIGHTNESS] * (travel[PUSH] - travel[CARRIED]), travel[STOP])
+    return min(travel[SPEED] + travel[LIGHTNESS] * (travel[PUSH] - travel[CARRIED]), travel[STOP])
 
 
 @inner
@@ -225,7 +173,7 @@ def _start_travel(
         travel[g, SPEED] = min(
             slack / weight if carried > 0.5 * travel[g, PUSH] else math.inf, travel[g, STOP]
         )
-        travel[g, CARRIED], travel[g, _LIGHTNESS] = (
+        travel[g, CARRIED], travel[g, LIGHTNESS] = (
             carried,
             _TRAVEL_SHARE * lightness if lightness < math.inf else 0.0,
         )
@@ -250,7 +198,7 @@ def _sweep(
         opening, lightness = u[0] + compliance * old, local[k, 7] + compliance
         if own.give != 0.0:
             opening -= own.give * _speed(travel[own.gripper])
-            lightness += own.give**2 * travel[own.gripper, _LIGHTNESS]
+            lightness += own.give**2 * travel[own.gripper, LIGHTNESS]
         if opening >= 0.0 and old == 0.0 and mu[k] != BILATERAL:
             continue
         normal = old - opening / lightness

@@ -25,19 +25,10 @@ from .fingers import REACH, SINK, Fingers, plan_travel, preload_pads, soften_pad
 from .free_motion import Drive, FreeDynamics, FreeMotion, with_driven
 from .offsets import CLEARANCES, SURFACE, free_velocity, normal_offsets
 from .patches import LOAD, let_creep, recall, remember, shape_patches, spin_lever
+from .problem import CARRIED, PUSH, STOP, TRAVEL, YIELDING, ContactProblem, ContactSolution, Solver
 from .site_jacobians import SiteRows, site_rows
 from .sites import Records, SiteFinder, Sites
-from .solver import (
-    CARRIED,
-    PUSH,
-    STOP,
-    TRAVEL,
-    YIELDING,
-    ContactProblem,
-    ContactSolution,
-    Solver,
-    solve,
-)
+from .solver import solve
 from .values import VALUES, body_table, loose_table, reweigh
 
 
@@ -153,7 +144,7 @@ class Stepper:
         wanted, travel = np.ones(sites.records.shape, np.int64), np.zeros((N, len(fingers.force), TRAVEL))
         if travel.size:
             plan_travel(
-                sites.records, sites.count, J, free.v, fingers.direction, fingers.hand,
+                sites.records, sites.count, J, fingers.opening(free.v[0]), fingers.direction, fingers.hand,
                 fingers.finger, fingers.tolerance, h, wanted, travel, np.empty(wanted.shape[1]),
             )  # fmt: skip
         grip = np.ones((N, self.mechanism.tree_count)) if grip is None else grip

@@ -14,8 +14,8 @@ from ...kernels.jit import inner, kernel
 from ...kernels.rows import matrix_of
 from ...kernels.vectors import Vector, apply, cross, dot, moved, subtract, transpose, vector_at
 from ..mechanism import Mechanism
+from .problem import SLIDING
 from .sites import Records, Site, in_world
-from .solver import SLIDING
 
 ON_FIXED, ON_MOVING, PATCH, MASS, CENTRE, VALUES = 0, 1, 2, 3, 4, 7
 # `tilt` is one over a body's radius. Its tree has `size` velocities from `first` on. It `is_carried` if a

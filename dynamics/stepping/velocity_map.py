@@ -21,9 +21,9 @@ from ...kernels.jit import inner, kernel
 from ...kernels.lanes import add_scaled, clear, copy, inner_product, rescale
 from ...kernels.products import add_outer, add_product
 from .lever_terms import add_lever_terms
+from .problem import OPEN, SLIDING, SPEED, STOP
 from .region import add_inequalities
 from .sites import Records
-from .solver import OPEN, SLIDING, SPEED, STOP
 from .wrenches import HEADING_X, HEADING_Y, add_wrench
 
 # Relative to a contact's own inverse mass.

@@ -9,8 +9,8 @@ from ...kernels.lanes import add_scaled, clear, inner_product
 from ...kernels.products import add_product
 from ...kernels.rows import column, triple
 from ...kernels.vectors import Vector, add, cross, moved, scale, subtract
+from .problem import OPEN, SLIDING
 from .sites import SPIN, Records, Site, tangents
-from .solver import OPEN, SLIDING
 from .values import VALUES, friction_kind, share_of
 
 # Columns of a closed contact's facts. The first three are the firmness 1 / C along the normal, the heading

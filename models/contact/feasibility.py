@@ -6,9 +6,9 @@ import numpy as np
 
 from ...dynamics.backend import Backend
 from ...dynamics.stepping.free_motion import with_driven
+from ...dynamics.stepping.problem import OPEN, STICKING
 from ...dynamics.stepping.site_jacobians import site_rows
 from ...dynamics.stepping.sites import LIMIT, MIMIC, SPIN, Records, Site, Sites
-from ...dynamics.stepping.solver import OPEN, STICKING
 from ...dynamics.stepping.stepper import SolvedStep, Stepper
 from ...estimation import Belief, Constraints, Gaussians, QPProjector
 from ...kernels.arrays import Floats, Ints

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...dynamics.stepping.problem import OPEN
 from ...dynamics.stepping.sites import Records
-from ...dynamics.stepping.solver import OPEN
 from ...dynamics.stepping.stepper import SolvedStep
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import kernel

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from ...dynamics.stepping.fingers import SINK
+from ...dynamics.stepping.problem import CARRIED, OPENING, SLACK
 from ...dynamics.stepping.sites import Records
-from ...dynamics.stepping.solver import CARRIED, OPENING, SLACK
 from ...dynamics.stepping.stepper import SolvedStep, Stepper
 from ...estimation import Belief
 from ...kernels.arrays import Floats, Ints

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from ...dynamics.stepping.problem import SLACK, SPEED, STOP
 from ...dynamics.stepping.sites import Records
-from ...dynamics.stepping.solver import SLACK, SPEED, STOP
 from ...dynamics.stepping.stepper import Solve, SolvedStep, Stepper
 from ...dynamics.stepping.values import MASS
 from ...estimation.resampling import normalised

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ...dynamics.stepping.patches import LOADS
+from ...dynamics.stepping.problem import PUSH, SLIDING
 from ...dynamics.stepping.sites import LIMIT, Records
-from ...dynamics.stepping.solver import PUSH, SLIDING
 from ...dynamics.stepping.stepper import SolvedStep, Stepper
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner, kernel

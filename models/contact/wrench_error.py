@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from ...dynamics.stepping.problem import CARRIED, PUSH, SLIDING
 from ...dynamics.stepping.sites import Records, in_world
-from ...dynamics.stepping.solver import CARRIED, PUSH, SLIDING
 from ...dynamics.stepping.stepper import SolvedStep
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner, kernel

@@ -12,9 +12,10 @@ from .engine import Engine, Trace
 from .events import Event
 from .grouping import shared
 from .island import Outcome
+from .part import Part
 from .particle_count import for_smoothing
 from .state import State
-from .table import Part, Table
+from .table import Table
 
 # Each estimate sees at least this many seconds ahead, unless their steps take more bytes than this.
 LAG = 3.0

@@ -56,6 +56,21 @@ def test_without_modes_it_is_filterpys_rts_smoother(rng):
     np.testing.assert_allclose([covariance for _, covariance in found], covariances, atol=1e-8)
 
 
+def test_splitting_the_particles_leaves_the_smoothed_mixture_as_it_was():
+    rng = np.random.default_rng(0)
+    model, readings = Linear(rng), [None, None, *rng.normal(size=(4, 2))]
+    narrower = SimpleNamespace(rows=lambda belief: np.tile(np.eye(2, 4), (len(belief), 1, 1)))
+    start, found = (rng.normal(size=4), random_covariance(rng, 4)), []
+    for count, stages in ((1, {}), (4000, {"narrower": narrower})):
+        belief = Belief.from_gaussian(*start, np.zeros((count, 1)))
+        steps = steps_of(RBPF(model, **stages), belief, np.zeros((6, 4)), readings, rng)
+        found.append(Smoother(histories=count).smooth(steps, rng)[1].moments(Euclidean()))
+    (exact, covariance), (mean, spread) = found
+    stds = np.sqrt(np.diag(covariance))
+    np.testing.assert_allclose((mean - exact) / stds, 0.0, atol=0.1)
+    np.testing.assert_allclose(np.sqrt(np.diag(spread)), stds, rtol=0.1)
+
+
 class Stopping:
     """A position that moves once by its velocity, which must be positive and is then lost."""
 

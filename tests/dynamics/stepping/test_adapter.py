@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from contactfilter.dynamics.stepping.adapter import linearise
 from contactfilter.dynamics.stepping.free_motion import Drive
-from contactfilter.dynamics.stepping.solver import OPEN, STILL
+from contactfilter.dynamics.stepping.problem import OPEN, STILL
 from contactfilter.estimation import CompiledKalman, Constraints, Gaussians, QPProjector, TruncationProjector
 
 from contact_cases import (

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from contactfilter.dynamics import reference
 from contactfilter.dynamics.stepping import solver
-from contactfilter.dynamics.stepping.solver import BILATERAL, OPEN, SLIDING, STICKING, ContactProblem
+from contactfilter.dynamics.stepping.problem import BILATERAL, OPEN, SLIDING, STICKING, ContactProblem
 
 from contact_cases import box_problem, energy_norm
 from gaussians import generators
@@ -116,3 +116,16 @@ def test_contradictory_contacts_share_the_overlap_or_raise(friction):
     np.testing.assert_allclose(wedged.impulse[0, :, 0], 1.0)
     with pytest.raises(reference.LCPError, match="contradict"):
         reference.solve(problem)
+
+
+def test_a_heavy_body_on_a_light_one_comes_to_rest_in_few_sweeps():
+    """Plain sweeps would take out only 1 / 51 of its speed each, and leave 30% of it after 60."""
+    J = np.zeros((1, 2, 3, 2))
+    J[0, :, 0] = [[1, 0], [-1, 1]]
+    inverse_mass, count = np.diag([1.0, 1 / 50])[None], np.array([2])
+    problem = ContactProblem(
+        inverse_mass, np.full((1, 2), -0.01), J, np.zeros((1, 2, 3)), np.zeros((1, 2)), count
+    )
+    solution = solver.solve(problem, 1e-12, 12)
+    np.testing.assert_allclose(solution.velocity, 0.0, atol=5e-4)
+    np.testing.assert_allclose(solution.impulse[0, :, 0], [0.51, 0.5], rtol=0.05)

@@ -6,7 +6,7 @@ from scipy import integrate, stats
 
 from contactfilter.models import PoseSensor, Tracker
 
-from hand_scenes import eased, grasp_scene, seen_at, solid
+from hand_scenes import G, eased, grasp_scene, seen_at, solid
 from live_scenes import PUSHER, scene_of
 from scene_files import CUBE, robot
 
@@ -104,6 +104,17 @@ def test_a_body_that_is_let_go_falls():
     assert end["thing.held"] < 0.01 and end["thing.z"] == pytest.approx(0.02, abs=0.002)
 
 
+@pytest.mark.parametrize("opens", [1.7, 1.71, 1.72, 1.73])
+def test_the_fall_starts_when_the_fingers_open_wherever_that_lies_in_a_step(opens):
+    scene = grasp_scene(BLOCK, at=(0, 0, 0.02))
+    rows = picked(scene, 0.0198, seconds=opens + 0.11)
+    for t, row in rows:
+        if t > opens + 0.005:
+            row |= dict.fromkeys(["finger0.q", "finger1.q"], 0.0198 + 0.4 * (t - opens))
+    end = last_of(scene, rows)
+    assert end.t + end["thing.vz"] / G == pytest.approx(opens + 0.005, abs=0.008)
+
+
 def test_a_body_rides_on_another_that_is_pushed():
     tray, rng = solid("tray", "box", [0.1, 0.1, 0.06], 0.4), np.random.default_rng(0)
     sensors = [PoseSensor(name, 0.002, 0.02) for name in ("tray", "thing")]
@@ -141,7 +152,7 @@ def test_smoothing_carries_a_late_sighting_back_into_the_grasp():
 
 def test_smoothing_leaves_the_rows_that_no_reading_follows():
     scene = grasp_scene(BLOCK, at=(0, 0, 0.02))
-    rows, tracker = picked(scene, 0.0198, seconds=1.0), Tracker(scene, particles=16)
+    rows, tracker = picked(scene, 0.0198, seconds=1.0), Tracker(scene)
     forward, smooth = (np.array([e.values for e in tracker.run(rows, smooth=s)]) for s in (False, True))
     np.testing.assert_array_equal(smooth[30:], forward[30:])
     assert (smooth[4] != forward[4]).any()
