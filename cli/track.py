@@ -49,7 +49,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     many = parser.add_argument_group("many logs")
     where = many.add_mutually_exclusive_group()
     where.add_argument(
-        "--jobs", type=arguments.whole_number(1), metavar="N", help="logs to track at once (1)"
+        "--jobs",
+        type=arguments.whole_number(1),
+        metavar="N",
+        help="cores to use, on several logs or within one (1)",
     )
     where.add_argument(
         "--scheduler",
@@ -118,7 +121,8 @@ def _plan(scene: Scene, args: argparse.Namespace) -> list[Job]:
     outputs.protect_inputs([*targets, *filter(None, [args.report])], [args.scene, *scene.model_paths, *logs])
     if args.report and os.path.realpath(args.report) in map(os.path.realpath, [args.output, *targets]):
         raise console.UsageError(f"-o and --report both name {args.report}. Give each its own.")
-    options, pages = arguments.tracker_options(args), min(len(targets), MOST_PAGES) if args.report else 0
+    options = arguments.tracker_options(args) | {"threads": max((args.jobs or 1) // len(targets), 1)}
+    pages = min(len(targets), MOST_PAGES) if args.report else 0
     return [
         Job(tuple(files), target, options, args.smooth, pages)
         for files, target in zip(recordings, targets, strict=True)

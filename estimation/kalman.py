@@ -7,9 +7,10 @@ import attrs
 import numpy as np
 
 from ..kernels.arrays import Flags, Floats, Ints, plain
-from ..kernels.jit import inner, kernel
+from ..kernels.jit import inner, kernel, shared_kernel
 from ..kernels.lanes import add_scaled, clear, inner_product, rescale
 from ..kernels.products import add_product
+from ..kernels.threads import over_particles
 from .belief import Gaussians
 from .errors import NumericalError
 from .model import Observation
@@ -83,13 +84,13 @@ class CompiledKalman:
     def predict(self, prior: Gaussians, matrix: Floats, noise: Floats) -> Gaussians:
         noise = np.array(noise, dtype=float, order="C") if noise.ndim == 3 else as_covariance(noise)
         moved = Gaussians(np.empty(prior.mean.shape), noise)
-        given = plain(prior.mean), plain(prior.covariance), plain(matrix)
-        _predict(*given, moved.mean, moved.covariance, np.empty((3, *matrix.shape[1:])))
+        given = plain(prior.mean), plain(prior.covariance), plain(matrix), moved.mean, moved.covariance
+        over_particles(_predict, matrix, given, lambda: (np.empty((3, *matrix.shape[1:])),))
         return moved
 
     def correct(self, prior: Gaussians, observation: Observation) -> Correction:
         result = _blank_correction(prior, observation)
-        _correct(
+        given = (
             result.posterior.mean,
             result.posterior.covariance,
             plain(observation.matrix),
@@ -100,9 +101,10 @@ class CompiledKalman:
             result.log_likelihood,
             result.rejected,
             result.surprise,
-            np.empty((len(observation.variance), prior.mean.shape[1])),
-            np.empty((prior.mean.shape[1], len(observation.variance))),
-            np.empty(len(observation.variance)),
+        )
+        m, n = len(observation.variance), prior.mean.shape[1]
+        over_particles(
+            _correct, prior.covariance, given, lambda: (np.empty((m, n)), np.empty((n, m)), np.empty(m))
         )
         return result
 
@@ -158,11 +160,13 @@ def _multiply(A: Floats, is_dense: Floats, B: Floats, product: Floats, is_lower:
             top = i + 1
 
 
-@kernel
-def _predict(old: Floats, P: Floats, A: Floats, mean: Floats, covariance: Floats, scratch: Floats) -> None:
+@shared_kernel
+def _predict(
+    first: int, end: int, old: Floats, P: Floats, A: Floats, mean: Floats, covariance: Floats, scratch: Floats
+) -> None:
     """`covariance` comes with the noise in it."""
     n, product, transposed, is_dense = mean.shape[1], scratch[0], scratch[1], scratch[2, 0]
-    for p in range(len(mean)):
+    for p in range(first, end):
         clear(product)
         for i in range(n):
             mean[p, i], is_dense[i] = inner_product(A[p, i], old[p]), _is_dense(A[p], i)
@@ -198,8 +202,10 @@ def _whiten(
     return log_determinant
 
 
-@kernel
+@shared_kernel
 def _correct(
+    first: int,
+    end: int,
     mean: Floats,
     P: Floats,
     H: Floats,
@@ -214,7 +220,7 @@ def _correct(
     columns: Floats,
     white: Floats,
 ) -> None:
-    for p in range(len(mean)):
+    for p in range(first, end):
         for b in range(len(floors)):
             rows, size = slice(blocks[b], blocks[b + 1]), blocks[b + 1] - blocks[b]
             log_det = _whiten(mean[p], P[p], H[p][rows], residual[p][rows], variance[rows], gains, white)

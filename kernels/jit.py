@@ -34,6 +34,15 @@ def inner(function: F) -> F:
 
 def kernel(function: F) -> F:
     """Compile an entry point, and cache it on disk."""
+    return _entry(function, nogil=False)
+
+
+def shared_kernel(function: F) -> F:
+    """A `kernel` that lets other threads run meanwhile, for `threads.over_particles`."""
+    return _entry(function, nogil=True)
+
+
+def _entry(function: F, *, nogil: bool) -> F:
     cache.watch(function.__module__)
     with cache.folder_for(function) as writable:
-        return cast(F, numba.njit(cache=writable, **_OPTIONS)(function))
+        return cast(F, numba.njit(cache=writable, nogil=nogil, **_OPTIONS)(function))

@@ -46,13 +46,14 @@ def _choice(value: Any, what: str, names: Any) -> None:
 
 @attrs.frozen(kw_only=True)
 class Options:
-    """The keywords of `Tracker` that shape its estimates."""
+    """The keywords of `Tracker` that its steps go by."""
 
     method: str
     particles: int | None
     seed: int
     backend: str | BackendFactory
     kalman: str | Kalman
+    threads: int = 1
 
     def __attrs_post_init__(self) -> None:
         _choice(self.method, "method", METHODS)
@@ -68,6 +69,8 @@ class Options:
             )
         if not isinstance(self.seed, Integral) or self.seed < 0:
             raise ValueError(f"seed is {self.seed!r}. Give a whole number of 0 or more.")
+        if not isinstance(self.threads, Integral) or self.threads < 1:
+            raise ValueError(f"threads is {self.threads!r}. Give a whole number of 1 or more.")
 
     @property
     def kalman_component(self) -> Kalman:

@@ -48,6 +48,7 @@ class Tracker:
         backend: "auto", "drake", "compiled", "mujoco", or your own function from a mechanism to a `Backend`.
         kalman: "compiled", "filterpy", or your own `Kalman`.
         window: How many seconds late a row may come to `step`.
+        threads: How many cores a step may use. It gains where several bodies touch, and changes no estimate.
 
     Copies are cheap and independent, and trackers can be pickled.
     """
@@ -62,6 +63,7 @@ class Tracker:
         backend: str | BackendFactory = "auto",
         kalman: str | Kalman = "compiled",
         window: float = 0.5,
+        threads: int = 1,
     ) -> None:
         if not isinstance(scene, Scene):
             raise TypeError(f"A tracker needs a Scene, not {scene!r}. Use Scene.load or Scene.from_plant.")
@@ -69,7 +71,9 @@ class Tracker:
         self._delay = max(sensor.delay for sensor in scene.sensors)
         # How far back an event that is still to come can lie, with room for the rounding of stamps.
         self._reach = self._window + self._delay + 1e-6
-        options = Options(method=method, particles=particles, seed=seed, backend=backend, kalman=kalman)
+        options = Options(
+            method=method, particles=particles, seed=seed, backend=backend, kalman=kalman, threads=threads
+        )
         self._table = Table(Engine(scene, options))
         self._parser = RowParser(scene, self._table.columns)
         self.reset()

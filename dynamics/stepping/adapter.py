@@ -8,6 +8,7 @@ import numpy as np
 from ...kernels.arrays import Floats, Ints
 from ...kernels.jit import inner, kernel
 from ...kernels.lanes import add_scaled, clear, copy
+from ...kernels.threads import over_particles
 from ...kernels.vectors import Vector, add, cross, dot, scale
 from .offsets import CLEARANCES
 from .stepper import Solve, SolvedStep, Stepper
@@ -96,7 +97,7 @@ def _velocity_map(
             solution.impulse, solution.response, free.kinematics.rotation, problem.inverse_mass, free.v,
             problem.free_velocity, solution.velocity, free.forced, solve.lead, by_values,
         )  # fmt: skip
-    map_velocities(
+    given = (
         solve.rows.sites.records,
         problem.count,
         problem.jacobian,
@@ -127,12 +128,9 @@ def _velocity_map(
         model.rows,
         model.bounds,
         model.count,
-        np.empty((3 * K, width)),
-        np.empty((nv, 3 * K)),
-        np.empty((K, FACTS)),
-        np.empty((nv, nv)),
-        np.empty((3, max(width, step.free.v.shape[1]))),
     )
+    shapes = (3 * K, width), (nv, 3 * K), (K, FACTS), (nv, nv), (3, max(width, step.free.v.shape[1]))
+    over_particles(map_velocities, velocity, given, lambda: tuple(map(np.empty, shapes)))
     return velocity
 
 

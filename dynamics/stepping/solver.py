@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from ...kernels.arrays import Floats, Ints
-from ...kernels.jit import inner, kernel
+from ...kernels.jit import inner, shared_kernel
 from ...kernels.lanes import add_scaled, clear, copy
 from ...kernels.products import add_product
+from ...kernels.threads import over_particles
 from ...kernels.vectors import Vector
 from .problem import (
     BILATERAL,
@@ -56,7 +57,7 @@ def solve(
         np.empty(N),
         np.empty(N),
     )
-    _solve(
+    given = (
         problem.inverse_mass,
         problem.free_velocity,
         problem.jacobian,
@@ -74,9 +75,9 @@ def solve(
         solution.response,
         solution.residual,
         solution.softness,
-        np.empty((K, 8)),
-        np.empty((3, max(3 * K, problem.free_velocity.shape[1], problem.travel[:1].size))),
     )
+    longest = max(3 * K, problem.free_velocity.shape[1], problem.travel[:1].size)
+    over_particles(_solve, problem.jacobian, given, lambda: (np.empty((K, 8)), np.empty((3, longest))))
     return solution
 
 
@@ -247,8 +248,10 @@ def _mode(u: Vector, mu: float, p: Floats) -> int:
     return SLIDING if saturated and u[1] * u[1] + u[2] * u[2] > STILL * STILL else STICKING
 
 
-@kernel
+@shared_kernel
 def _solve(
+    first: int,
+    end: int,
     inverse_mass: Floats,
     free_velocity: Floats,
     J: Floats,
@@ -269,8 +272,8 @@ def _solve(
     local: Floats,
     earlier: Floats,
 ) -> None:
-    copy(v, free_velocity)
-    for p in range(len(count)):
+    for p in range(first, end):
+        copy(v[p], free_velocity[p])
         fastest, is_free = _SLOW * _SLOW, True
         for k in range(count[p]):
             u = _velocity(J[p, k], offset[p, k], free_velocity[p])

@@ -17,7 +17,7 @@ import math
 from typing import Any
 
 from ...kernels.arrays import Floats, Ints
-from ...kernels.jit import inner, kernel
+from ...kernels.jit import inner, shared_kernel
 from ...kernels.lanes import add_scaled, clear, copy, inner_product, rescale
 from ...kernels.products import add_outer, add_product
 from .lever_terms import add_lever_terms
@@ -177,8 +177,10 @@ def _is_jammed(X: Floats) -> bool:
     return not abs(squares) < _JAMMED * nv
 
 
-@kernel
+@shared_kernel
 def map_velocities(
+    first: int,
+    end: int,
     records: Records,
     count: Ints,
     J: Floats,
@@ -222,7 +224,7 @@ def map_velocities(
     """
     nv, n = velocity.shape[1], deviation.shape[1]
     whole, cone = scratch[0][: v.shape[1]], scratch[1][: n + 1]
-    for p in range(len(count)):
+    for p in range(first, end):
         X, closed, drag = maps[p], False, 1.0
         copy(whole, v[p])
         copy(whole, velocity[p])

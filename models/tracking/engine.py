@@ -12,6 +12,7 @@ import numpy as np
 from ...dynamics import make_backend
 from ...estimation import NumericalError
 from ...estimation.smoother import slimmed
+from ...kernels import threads
 from ...kernels.arrays import Floats
 from ..health.record import Health, Tally
 from ..options import Options
@@ -78,6 +79,7 @@ class Engine:
 
     def advance(self, state: State, event: Event, upcoming: Upcoming, trace: Trace | None = None) -> State:
         """The state at a later event. Each stride is added to `trace`. Raises NumericalError."""
+        before = threads.allowed.set(int(self.options.threads))
         try:
             with self.lock:
                 return self._advance(state, event, upcoming, trace)
@@ -86,6 +88,8 @@ class Engine:
                 f"At t = {event.t}, the filter failed: {str(error).rstrip('.')}. Check the model's masses "
                 "and inertias, and the size of the forces and driven motions in the log."
             ) from error
+        finally:
+            threads.allowed.reset(before)
 
     def _advance(self, state: State, event: Event, upcoming: Upcoming, trace: Trace | None) -> State:
         rng, islands, waiting, health = self._rng, state.islands, state.waiting, state.health

@@ -51,6 +51,13 @@ def cluster():
         yield cluster.scheduler_address
 
 
+def test_one_log_gets_all_the_cores_and_keeps_its_bytes(folder, command, alone, monkeypatch):
+    asked, tracker = [], tracking._tracker
+    monkeypatch.setattr(tracking, "_tracker", lambda *a, **k: asked.append(k["threads"]) or tracker(*a, **k))
+    assert command("track scene.toml a.csv -o out/ --jobs 2") == (0, [])
+    assert set(asked) == {2} and files(folder / "out")["a.csv"] == alone["a.csv"]
+
+
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_bad_log_loses_no_other_and_bytes_do_not_depend_on_the_batch(folder, command, alone, jobs):
     status, (error, total) = command(f"track scene.toml c.csv bad.csv a.csv b.csv -o out --jobs {jobs}")

@@ -102,7 +102,7 @@ def test_constants_stand_before_the_kernels():
     """One that is made later from an import could change, and the cache would not see it."""
     late = []
     for path in Path(cache.__file__).parents[1].glob("[!.]*/**/*.py"):
-        text = path.read_text(encoding="utf-8")
+        text = path.read_text(encoding="utf-8").replace("@shared_kernel", "@kernel")
         if "\n@kernel\n" not in text:
             continue
         body, first = ast.parse(text).body, text[: text.index("\n@kernel\n")].count("\n")
