@@ -16,6 +16,7 @@ import math
 import sys
 import time
 import tracemalloc
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -195,9 +196,26 @@ def smooth(args: argparse.Namespace) -> Iterator[Figure]:
     yield _over_real_time("`--smooth` on `pick`", run.seconds, run.duration, 1, off)
 
 
+def cores(args: argparse.Namespace) -> Iterator[Figure]:
+    """By the clock on the wall."""
+    scene, truths = _load("clutter", args)
+    run = _Run(scene, truths, CASES["clutter"])
+    trackers, seconds = (run.tracker, Tracker(scene, threads=2)), [0.0, 0.0]
+    trackers[1].warm_up()
+    for rows in run.rows:
+        for index, tracker in enumerate(trackers):
+            start = time.perf_counter()
+            deque(tracker.run(rows), maxlen=0)
+            seconds[index] += time.perf_counter() - start
+    detail = f"{seconds[1]:.2f} s, against {seconds[0]:.2f} s"
+    yield Figure(
+        "`clutter` on two threads: speed, over that on one", seconds[0] / seconds[1], detail, least=1
+    )
+
+
 MEASUREMENTS: dict[str, Callable[[argparse.Namespace], Iterator[Figure]]] = {
     **{name: functools.partial(handling, name) for name in CASES},
-    **{measure.__name__: measure for measure in (cube, live, crowd, kilohertz, long, smooth)},
+    **{measure.__name__: measure for measure in (cube, live, crowd, kilohertz, long, smooth, cores)},
 }
 
 
