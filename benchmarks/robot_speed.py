@@ -190,10 +190,11 @@ def long(args: argparse.Namespace) -> Iterator[Figure]:
 
 
 def smooth(args: argparse.Namespace) -> Iterator[Figure]:
+    """The camera never loses the object, since rows that no reading follows take no smoothing."""
     case, (scene, truths) = CASES["pick"], _load("pick", args)
-    run = _Run(scene, truths, case, smooth=True)
+    run = _Run(scene, truths, attrs.evolve(case, hidden=0), smooth=True)
     off = _off(truths, [run.track(index) for index in range(len(truths))], case.hidden_in(scene))
-    yield _over_real_time("`--smooth` on `pick`", run.seconds, run.duration, 1, off)
+    yield _over_real_time("`--smooth` on `pick`, in view", run.seconds, run.duration, 1, off)
 
 
 def cores(args: argparse.Namespace) -> Iterator[Figure]:
