@@ -36,8 +36,8 @@ _SWERVE = 0.9  # tolerances beyond its gap by which a driven body may leave its 
 class Pace:
     """Reads the steps of one island."""
 
-    def __init__(self, layout: Layout, stepper: Stepper, tolerance: float) -> None:
-        self._layout, self._stepper, self._tolerance = layout, stepper, tolerance
+    def __init__(self, layout: Layout, stepper: Stepper) -> None:
+        self._layout, self._stepper, self._play = layout, stepper, _SWERVE * stepper.fingers.tolerance
 
     def longest_step(self, step: SolvedStep, belief: Belief) -> float:
         """In seconds, for the belief that the step led to."""
@@ -52,13 +52,15 @@ class Pace:
         # What is out of the reach of this step's sites is unknown.
         return 1.0 / max(min(rate, 1.0 / USUAL_STEP), 0.95 * (step.speed / step.reach).max(), 1.0 / longest)
 
-    def swerves(self, step: SolvedStep, belief: Belief) -> Floats:
+    def swerves(self, step: SolvedStep, belief: Belief) -> Floats | None:
         """(K, 6, driven velocities). A step ends once one of these times a swerve has a norm of one."""
+        if not (driven := self._layout.mechanism.nv - self._layout.nv):
+            return None
         pose, stepper, p = step.pose, self._stepper, belief.log_weights.argmax()
         sites, travel = pose.rows.sites.records[p, : pose.problem.count[p]], pose.problem.travel[p]
-        blocks = np.empty((len(sites) + len(travel), 6, step.free.v.shape[1] - self._layout.nv))
+        blocks = np.empty((len(sites) + len(travel), 6, driven))
         given = sites, stepper.bodies, step.free.kinematics.jacobian[p], travel, stepper.fingers.direction
-        return blocks[: blocks.size and _write_swerves(*given, _SWERVE * self._tolerance, blocks)]
+        return blocks[: _write_swerves(*given, self._play, blocks)]
 
 
 @kernel

@@ -121,7 +121,7 @@ class IslandFilter:
         self.following = Following(layout, self.measurement, self.observed)
         self._noise = ProcessNoise(scene, layout)
         self._feasibility = feasibility = Feasibility(layout, stepper, backend, scene.tolerance)
-        self._pace = Pace(layout, stepper, scene.tolerance)
+        self._pace = Pace(layout, stepper)
         self._model = functools.partial(
             ContactModel,
             layout,

@@ -150,9 +150,10 @@ def test_smoothing_carries_a_late_sighting_back_into_the_grasp():
     assert smooth["thing.y_std"] < forward["thing.y_std"]
 
 
-def test_smoothing_leaves_the_rows_that_no_reading_follows():
+@pytest.mark.parametrize("particles", [None, 16])
+def test_smoothing_leaves_the_rows_that_no_reading_follows(particles):
     scene = grasp_scene(BLOCK, at=(0, 0, 0.02))
-    rows, tracker = picked(scene, 0.0198, seconds=1.0), Tracker(scene)
+    rows, tracker = picked(scene, 0.0198, seconds=1.0), Tracker(scene, particles=particles)
     forward, smooth = (np.array([e.values for e in tracker.run(rows, smooth=s)]) for s in (False, True))
     np.testing.assert_array_equal(smooth[30:], forward[30:])
     assert (smooth[4] != forward[4]).any()
